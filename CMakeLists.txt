@@ -10,6 +10,7 @@ endif()
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -23,10 +24,12 @@ endif()
 find_package(fmt REQUIRED)
 find_package(PkgConfig REQUIRED)
 
-# Declares the library of the current folder. Its include path holds only a link to that folder, so a layer sees
-# just itself and the layers that it links, and a backward include fails to build.
+# Declares the library of all sources under the current folder.
+# Its include path holds only a link to that folder, so a layer sees just itself and the layers that it links, and a
+# backward include fails to build.
 function(jitfit_layer name)
-  add_library(jitfit_${name} STATIC ${ARGN})
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+  add_library(jitfit_${name} STATIC ${sources})
   set(view ${PROJECT_BINARY_DIR}/layers/${name})
   file(MAKE_DIRECTORY ${view})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/${name} SYMBOLIC)

@@ -1,0 +1,2 @@
+jitfit_layer(codegen)
+target_link_libraries(jitfit_codegen PUBLIC jitfit_symbolic)

@@ -1,0 +1,5 @@
+find_package(Eigen3 REQUIRED NO_MODULE)
+find_package(TBB REQUIRED)
+
+jitfit_layer(solver)
+target_link_libraries(jitfit_solver PUBLIC jitfit_codegen PRIVATE Eigen3::Eigen TBB::tbb)

@@ -1,0 +1,4 @@
+find_package(Boost REQUIRED)
+
+jitfit_layer(symbolic)
+target_link_libraries(jitfit_symbolic PRIVATE Boost::headers)

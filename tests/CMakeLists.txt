@@ -1,0 +1,15 @@
+find_package(Catch2 2 REQUIRED)
+
+# One program for each layer, so that a layer's tests build without the layers above it.
+foreach(layer symbolic codegen solver frontend)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${layer}/*.cpp)
+  if(NOT sources)
+    continue()
+  endif()
+  add_executable(${layer}_tests ${sources})
+  target_include_directories(${layer}_tests PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_definitions(${layer}_tests PRIVATE CATCH_CONFIG_FAST_COMPILE)
+  target_compile_options(${layer}_tests PRIVATE -O0)
+  target_link_libraries(${layer}_tests PRIVATE jitfit_${layer} Catch2::Catch2WithMain)
+  add_test(NAME ${layer} COMMAND ${layer}_tests WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+endforeach()
