@@ -2,8 +2,11 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <optional>
+#include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "frontend/data/table.h"
@@ -11,7 +14,24 @@
 
 namespace jitfit::data {
 
-enum class Format { detect, delimited, dta };
+enum class Format { detect, delimited, dta, excel };
+
+/// The order of the parts of a date such as 01/02/2024.
+enum class DateOrder { detect, day_first, month_first };
+
+/// Numbers from 1, both ends included. A `last` of 0 stands for the end.
+struct Range {
+    std::size_t first = 1;
+    std::size_t last = 0;
+
+    bool holds(std::size_t number) const { return number >= first && (last == 0 || number <= last); }
+};
+
+/// One of `count` consecutive parts of the rows, which together hold each row once. A part may be empty.
+struct Share {
+    std::size_t rank = 0;
+    std::size_t count = 1;
+};
 
 /// The options of `import delimited`. What is not set is detected.
 struct ReadOptions {
@@ -29,6 +49,22 @@ struct ReadOptions {
     /// other text becomes missing, with a note.
     std::vector<std::size_t> text_columns;
     std::vector<std::size_t> numeric_columns;
+    /// dateorder().
+    DateOrder date_order = DateOrder::detect;
+    /// rowrange() and colrange(): the lines and columns of a text file that hold data. For a workbook, cellrange().
+    Range line_range;
+    Range column_range;
+    /// sheet(): a workbook's sheet by name; the first visible one by default.
+    std::string sheet;
+
+    /// If set, only columns whose name it accepts are loaded.
+    std::function<bool(std::string_view name)> wanted;
+    Share share;
+    /// Columns beyond this many bytes go to a temporary mapped file. Zero means most of the memory that is available.
+    std::size_t memory_limit = 0;
+    /// Called now and then with the fraction done, by one thread at a time. Returning false stops the load with
+    /// Rc::interrupted.
+    std::function<bool(double done)> progress;
 };
 
 struct Loaded {

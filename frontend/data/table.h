@@ -26,6 +26,13 @@ struct Extent {
     void merge(const Extent& other);
 };
 
+/// The words that a .dta file gives to the values of a column.
+struct ValueLabel {
+    /// A whole number or a missing code.
+    double value = 0;
+    std::string text;
+};
+
 struct Column {
     std::string name;
     std::string label;
@@ -42,6 +49,8 @@ struct Column {
     std::shared_ptr<const std::vector<std::string>> texts;
     /// For a column read as text although it holds numbers too: the first cell at fault, in words for the user.
     std::string why_text;
+    /// May be null.
+    std::shared_ptr<const std::vector<ValueLabel>> value_labels;
 
     bool is_text() const { return storage == Storage::text; }
     std::string_view text_at(std::size_t row) const;
