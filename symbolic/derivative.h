@@ -22,6 +22,9 @@ std::vector<Expr> directional(std::span<const Expr> f, std::span<const std::pair
 /// The derivatives of several functions, as result[function][leaf], by whichever sweep needs fewer operations.
 std::vector<std::vector<Expr>> jacobian(std::span<const Expr> f, std::span<const Id> leaves);
 
+/// The central difference of the call `f` in one argument: the derivative of a function that has no rule.
+Expr difference(Expr f, std::size_t arg);
+
 /// Writes every lookup as a sum of parameters times indicators.
 std::vector<Id> expand_lookups(Graph& graph, std::span<const Id> roots);
 

@@ -17,6 +17,7 @@ struct Interval {
 };
 
 /// A row is either primitive, with `eval` and at most three arguments, or is written in terms of others by `define`.
+/// With both, `define` serves the calls that have optional arguments.
 struct Function {
     std::string_view name;
     std::size_t arity = 1;
@@ -41,7 +42,9 @@ struct Function {
     bool stepwise = false;
     /// The value is continuous, but the derivative jumps.
     bool kinked = false;
-    /// Where the derivative rule is tested, for every argument.
+    /// The rough cost on a vector of rows, in multiplications.
+    int cost = 100;
+    /// Where the derivative rule is tested, for every argument. Empty where differences cannot test it.
     Interval smooth_on{-3, 3};
 
     bool accepts(std::size_t count) const { return count >= arity && count - arity <= optional; }
