@@ -34,6 +34,17 @@ Buffer::Buffer(std::size_t size) : size_(size) {
     data_ = reinterpret_cast<double*>(start + stagger * kLineBytes);
 }
 
+Buffer Buffer::in_file(int descriptor, std::size_t size) {
+    void* const mapping = mmap(nullptr, size * sizeof(double), PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
+    if (mapping == MAP_FAILED) throw std::bad_alloc();
+    Buffer buffer;
+    buffer.mapping_ = mapping;
+    buffer.mapped_bytes_ = size * sizeof(double);
+    buffer.data_ = static_cast<double*>(mapping);
+    buffer.size_ = size;
+    return buffer;
+}
+
 Buffer::~Buffer() {
     if (mapping_ != nullptr) {
         munmap(mapping_, mapped_bytes_);

@@ -12,6 +12,8 @@ class Buffer {
 public:
     Buffer() = default;
     explicit Buffer(std::size_t size);
+    /// Maps an open file that has room for `size` doubles. The descriptor may be closed afterwards.
+    static Buffer in_file(int descriptor, std::size_t size);
     Buffer(Buffer&& other) noexcept { swap(other); }
     Buffer& operator=(Buffer&& other) noexcept {
         swap(other);

@@ -141,7 +141,7 @@ bool looks_like_dta(std::string_view head) {
 
 Table read_dta(const Source& source, Load& load) {
     DtaLayout layout = read_dta_layout(source, load.options.encoding);
-    const Interval rows = share_of(layout.rows, load.options.share);
+    const Interval rows = load.part.of(layout.rows);
     NameList names(load.notes);
     std::deque<DtaTarget> targets;
     for (DtaVariable& variable : layout.variables) {

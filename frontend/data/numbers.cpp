@@ -3,6 +3,7 @@
 #include <fast_float/fast_float.h>
 
 #include <algorithm>
+#include <cmath>
 #include <initializer_list>
 #include <limits>
 #include <string>
@@ -116,8 +117,9 @@ std::optional<double> parse_missing(std::string_view cell) {
     }
     // Spreadsheet errors are translated, but keep their shape. A run of # is a column too narrow, not an error.
     const bool is_error = cell.size() > 3 && cell.front() == '#' && (cell.back() == '!' || cell.back() == '?');
-    if (is_error || is_any_of(cell, {"na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "\\n", "missing",
-                                     "#n/a", "#na", "#nv", "#n/d", "#n/b"})) {
+    if (is_error || cell == "None" ||
+        is_any_of(cell,
+                  {"na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "\\n", "#n/a", "#na", "#nv", "#n/d", "#n/b"})) {
         return symbolic::missing();
     }
     return {};
@@ -130,7 +132,7 @@ std::optional<double> parse_number(std::string_view cell, Notation notation) {
         double value = 0;
         const char* const end = cell.data() + cell.size();
         const fast_float::parse_options options(fast_float::chars_format::general, notation.decimal);
-        if (fast_float::from_chars_advanced(cell.data(), end, value, options).ptr == end && value == value)
+        if (fast_float::from_chars_advanced(cell.data(), end, value, options).ptr == end && !std::isnan(value))
             return value;
     }
     const bool negative = take_minus(cell);
@@ -139,9 +141,11 @@ std::optional<double> parse_number(std::string_view cell, Notation notation) {
 }
 
 std::optional<Amount> parse_amount(std::string_view cell, Notation notation) {
+    // Most text is turned away here, cheaply.
+    if (cell.size() > 9 && std::ranges::none_of(cell, is_ascii_digit)) return {};
     if (const std::optional<double> number = parse_number(cell, notation)) return Amount{*number, {}};
     cell = trim_spaces(cell);
-    if (is_any_of(cell, {"true", "false"})) return Amount{cell.size() == 4 ? 1.0 : 0.0, "TRUE/FALSE"};
+    if (is_any_of(cell, {"true", "false"})) return Amount{cell.size() == 4 ? 1.0 : 0.0, kTruthUnit};
     const bool bracketed = cell.starts_with('(') && cell.ends_with(')');
     if (bracketed) cell = trim_spaces(cell.substr(1, cell.size() - 2));
     bool negative = bracketed || take_minus(cell);

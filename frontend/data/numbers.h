@@ -25,9 +25,10 @@ std::optional<double> parse_number(std::string_view cell, Notation notation);
 /// Like parse_number, for a cell as a spreadsheet may show it: 12%, $1.50, 1.50 €, (3.25), TRUE.
 struct Amount {
     double value = 0;
-    /// The currency sign, "%" or "TRUE/FALSE"; empty for a bare number.
+    /// The currency sign, "%", kTruthUnit, or "()" for brackets alone; empty for a bare number.
     std::string_view unit;
 };
+inline constexpr std::string_view kTruthUnit = "TRUE/FALSE";
 std::optional<Amount> parse_amount(std::string_view cell, Notation notation);
 
 /// Without the blanks at its ends, no-break and zero-width spaces included.

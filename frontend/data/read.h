@@ -73,7 +73,9 @@ struct Loaded {
     std::vector<std::string> notes;
 };
 
-/// The path "-" is standard input.
+/// The path "-" is standard input, and one with * ? or [ that names no file is a pattern.
 Loaded read_table(const std::string& path, const ReadOptions& options, const solver::Workers& workers);
+/// Several files or patterns with the same columns, as one table.
+Loaded read_tables(std::span<const std::string> paths, const ReadOptions& options, const solver::Workers& workers);
 
 }  // namespace jitfit::data

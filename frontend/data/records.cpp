@@ -85,14 +85,17 @@ bool RecordReader::read(Field& field) {
         read_bare(field, at);
     }
     if (delimiter_ == kBlanks) skip_padding();
-    if (at == end_) return false;
-    if (is_line_end(*at)) {
-        at = after_line_end(at, end_);
-        ++lines;
+    if (done() || is_line_end(*at)) {
+        end_record();
         return false;
     }
     if (delimiter_ != kBlanks) ++at;
     return true;
+}
+
+void RecordReader::skip_record() {
+    for (Field field; read(field);) {
+    }
 }
 
 void RecordReader::read(std::vector<Field>& fields) {

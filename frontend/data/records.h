@@ -42,6 +42,13 @@ public:
     void read(std::vector<Field>& fields);
     /// Reads the field at `at`, and what ends it. False if it was the last of its record.
     bool read(Field& field);
+    void skip_record();
+    /// Passes the line end at `at`, if the text has one.
+    void end_record() {
+        if (done()) return;
+        at = after_line_end(at, end_);
+        ++lines;
+    }
 
     const char* at;
     /// The line ends passed, those within quotes included.

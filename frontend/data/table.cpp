@@ -2,25 +2,41 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
-#include "symbolic/missing.h"
+#include "frontend/data/dictionary.h"
 
 namespace jitfit::data {
 
 Extent Extent::of(std::span<const double> values) {
+    // Separate lanes, so that a comparison need not wait for the one before.
+    using Pair [[gnu::vector_size(16)]] = double;
+    constexpr std::size_t kPairs = 4;
     Extent extent;
-    for (const double value : values) {
-        extent.min = value < extent.min ? value : extent.min;
-        extent.max = value > extent.max ? value : extent.max;
-        extent.missing += std::isnan(value) ? 1 : 0;
+    Pair least[kPairs];
+    Pair most[kPairs];
+    for (Pair& pair : least) pair = Pair{} + extent.min;
+    for (Pair& pair : most) pair = Pair{} + extent.max;
+    decltype(Pair{} != Pair{}) missing = {};
+    for (; values.size() >= 2 * kPairs; values = values.subspan(2 * kPairs)) {
+        for (std::size_t i = 0; i < kPairs; ++i) {
+            const Pair pair = {values[2 * i], values[2 * i + 1]};
+            least[i] = pair < least[i] ? pair : least[i];
+            most[i] = pair > most[i] ? pair : most[i];
+            missing -= pair != pair;  // NOLINT(misc-redundant-expression)
+        }
     }
+    for (std::size_t i = 0; i < 2 * kPairs; ++i) extent.merge({least[i / 2][i % 2], most[i / 2][i % 2], 0});
+    extent.missing = static_cast<std::size_t>(missing[0] + missing[1]);
+    for (const double value : values) extent.merge(std::isnan(value) ? Extent{.missing = 1} : Extent{value, value, 0});
     return extent;
 }
 
 void Extent::merge(const Extent& other) {
-    min = std::min(min, other.min);
-    max = std::max(max, other.max);
+    // Adding zero turns -0 into 0, or else the order of merging would show.
+    min = std::min(min, other.min) + 0.0;
+    max = std::max(max, other.max) + 0.0;
     missing += other.missing;
 }
 
@@ -41,18 +57,9 @@ void Column::assign(solver::Buffer numbers, const Extent& known) {
 }
 
 void Column::assign_texts(std::span<const std::string> cells) {
-    std::vector<std::string> distinct(cells.begin(), cells.end());
-    std::erase(distinct, std::string());
-    std::ranges::sort(distinct);
-    distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
     solver::Buffer codes(cells.size());
-    for (std::size_t row = 0; row < cells.size(); ++row) {
-        const auto place = std::ranges::lower_bound(distinct, cells[row]) - distinct.begin();
-        codes[row] = cells[row].empty() ? symbolic::missing() : static_cast<double>(place);
-    }
-    storage = Storage::text;
-    texts = std::make_shared<std::vector<std::string>>(std::move(distinct));
-    assign(std::move(codes));
+    std::iota(codes.data(), codes.data() + codes.size(), 0.0);
+    assign_coded_texts(*this, std::move(codes), {cells.begin(), cells.end()});
 }
 
 const Column* Table::find(std::string_view name) const {

@@ -1,0 +1,23 @@
+// Several files as one table.
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "frontend/data/load.h"
+
+namespace jitfit::data {
+
+/// The paths, with each pattern (*, ? or [...]) replaced by its matches in byte order.
+std::vector<std::string> expand_patterns(std::span<const std::string> paths);
+
+struct FilePart {
+    std::string path;
+    Table table;
+};
+
+/// The rows of all parts in order. They need the same columns, in any order.
+Table combine(std::vector<FilePart> parts, Load& load);
+
+}  // namespace jitfit::data
