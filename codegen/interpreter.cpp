@@ -7,6 +7,7 @@
 
 #include "codegen/compiler.h"
 #include "codegen/plan.h"
+#include "codegen/scratch.h"
 #include "symbolic/functions.h"
 
 namespace jitfit::codegen {
@@ -91,9 +92,8 @@ public:
     }
 
     void run(std::span<const double> prepared, const RowRange& rows, const KernelOutput& output) const override {
-        alignas(64) std::array<double, kStackDoubles> stack;
-        std::vector<double> heap(slots_ * block_rows_ > kStackDoubles ? slots_ * block_rows_ : 0);
-        double* const scratch = heap.empty() ? stack.data() : heap.data();
+        Scratch<double, kStackDoubles> slots(slots_ * block_rows_);
+        double* const scratch = slots.data();
 
         std::fill_n(output.sums, program_.sums.size(), 0.0);
         for (std::size_t done = 0; done < rows.count; done += block_rows_) {
@@ -102,10 +102,7 @@ public:
             if (program_.masked && rows.mask != nullptr) clear_masked(block, scratch);
             deliver(scratch, block.count, done, output);
         }
-        const std::size_t padding = (kPadRows - rows.count % kPadRows) % kPadRows;
-        for (std::size_t j = 0; j < program_.stored.size(); ++j) {
-            std::fill_n(output.columns + j * output.stride + rows.count, padding, 0.0);
-        }
+        pad_columns(output, program_.stored.size(), rows.count);
     }
 
 private:

@@ -15,8 +15,8 @@ struct Program {
     std::vector<symbolic::Node> nodes;
     std::vector<symbolic::Id> stored;
     std::vector<std::pair<symbolic::Id, symbolic::Id>> sums;
-    /// By position: an input that is known to be positive, finite and normal.
-    std::vector<bool> positive;
+    /// By position: the last bit of the value can move a jump, so it must be rounded as the plain evaluator does.
+    std::vector<bool> exact;
     bool masked = false;
 
     bool operator==(const Program& other) const = default;
@@ -36,7 +36,8 @@ struct Plan {
     Program program;
 };
 
-Plan make_plan(const KernelSpec& spec);
+/// `exact` is by graph id, and may be shorter than the graph.
+Plan make_plan(const KernelSpec& spec, const std::vector<bool>& exact = {});
 
 /// The stored nodes, then both nodes of each sum.
 template <class Spec>
