@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "solver/engine.h"
@@ -50,6 +51,13 @@ struct Tile {
     std::size_t padded() const { return (count + codegen::kPadRows - 1) / codegen::kPadRows * codegen::kPadRows; }
 };
 
+/// Which parameter of a block row `i` of a tile touches, if any.
+inline std::optional<std::size_t> level_at(const Layout& layout, const Tile& tile, std::size_t block, std::size_t i) {
+    const double level = tile.column(layout.level(block))[i];
+    if (!(level >= 0 && level < static_cast<double>(layout.blocks[block].count))) return std::nullopt;
+    return static_cast<std::size_t>(static_cast<std::ptrdiff_t>(level));
+}
+
 /// Writes all columns of a tile, with zeros in the padding and in rows that are not selected. Threads may share it.
 using Fill = std::function<void(const Tile&)>;
 
@@ -71,6 +79,13 @@ struct Products {
 };
 
 Products sum_products(const Engine& engine, const TileSource& source);
+
+/// From the lower triangle of the products, by rows, followed by the extras. For a layout without blocks.
+Products unpack_dense(const Layout& layout, const std::vector<double>& sums);
+
+/// A source whose tiles are made from those of another.
+using Rearrange = std::function<void(const Tile& from, const Tile& to)>;
+TileSource rearranged(TileSource source, Layout layout, Rearrange rearrange);
 
 /// The same source with [J r] replaced by [J * map, r]. It must have no blocks.
 TileSource transformed(TileSource source, const Matrix& map);

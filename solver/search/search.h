@@ -1,0 +1,30 @@
+// Finding the lowest minimum from a start that may be poor, unusable or absent.
+#pragma once
+
+#include "solver/fitting/minimise.h"
+#include "solver/models/graph_model.h"
+
+namespace jitfit::solver {
+
+/// What a search may use besides the objective.
+struct Terrain {
+    /// Null for a black box.
+    const Equations* equations = nullptr;
+    std::span<const Input> inputs;
+    Search search = Search::automatic;
+    std::uint64_t seed = 0;
+    /// A replicate or a group: search only if the plain fit fails.
+    bool refit = false;
+};
+
+struct Found {
+    /// On all of the objective's rows. Not `started` if no usable point was found.
+    Minimum minimum;
+    bool searched = false;
+    std::vector<Optimum> other_optima;
+    std::vector<std::size_t> runaway;
+};
+
+Found find_minimum(const Objective& objective, const Terrain& terrain, const Start& start, const Controls& controls);
+
+}  // namespace jitfit::solver
