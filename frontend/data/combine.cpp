@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <memory>
 
+#include "frontend/data/dates.h"
 #include "frontend/data/dictionary.h"
 #include "frontend/fault.h"
 
@@ -29,7 +30,8 @@ void align_columns(FilePart& part, const FilePart& first) {
 
 std::string_view kind_of_column(const Column& column) {
     if (column.is_text()) return "text";
-    return column.format.starts_with("%td") ? "dates" : column.format.starts_with("%tc") ? "times" : "numbers";
+    const double unit = time_unit(column.format);
+    return unit == 0 ? "numbers" : unit == 1 ? "times" : "dates";
 }
 
 /// The column without its values. A part in which it is wholly missing says nothing of its kind.

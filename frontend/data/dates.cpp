@@ -140,6 +140,11 @@ std::optional<Date> parse_date(std::string_view cell) {
     return DateScanner(cell).scan();
 }
 
+double time_unit(std::string_view format) {
+    format.remove_prefix(std::min(format.find_first_not_of("%-"), format.size()));
+    return format.starts_with("td") || format.starts_with('d') ? kMillisecondsPerDay : format.starts_with("tc") ? 1 : 0;
+}
+
 std::string iso_time(double milliseconds, bool with_clock) {
     namespace chrono = std::chrono;
     const auto moment = kStataEpoch + chrono::milliseconds(std::llround(milliseconds));

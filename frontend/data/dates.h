@@ -21,6 +21,9 @@ struct Date {
 
 std::optional<Date> parse_date(std::string_view cell);
 
+/// The milliseconds in one unit of a column with this display format: a day for %td, 1 for %tc, and else 0.
+double time_unit(std::string_view format);
+
 /// A time in the years 100 to 9999 as 2024-01-31, followed by 13:05:00 or 13:05:00.250 if `with_clock`.
 std::string iso_time(double milliseconds, bool with_clock);
 

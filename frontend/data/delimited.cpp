@@ -133,8 +133,9 @@ private:
     void note_rows(const Tally& rows, std::string_view kind, std::string_view fate) {
         if (rows.count == 0) return;
         const bool one = rows.count == 1;
-        load_.notes.push_back(fmt::format("{} {} {} {} ({}line {})", rows.count, kind, one ? "row was" : "rows were",
-                                          fate, one ? "" : "the first on ", plan_.line_in_file(rows.line)));
+        load_.notes.push_back(fmt::format("{} {} {} {} ({}line {}{})", rows.count, kind, one ? "row was" : "rows were",
+                                          fate, one ? "" : "the first on ", plan_.line_in_file(rows.line),
+                                          rows.text.empty() ? "" : ": " + quote_cell(rows.text)));
     }
 
     void note_guessed_encoding() {

@@ -19,6 +19,8 @@ namespace {
 constexpr int kNoCharacter = 256;
 constexpr double kLargestExactWhole = 0x1p53;
 
+bool starts_like_number(char c) { return c >= '-' && c <= '9'; }
+
 bool is_usual_missing(std::string_view cell) {
     cell = trim_spaces(cell);
     return cell.empty() || cell.front() == '.' || cell == "NA" || equals_ignoring_case(cell, "nan");
@@ -51,9 +53,12 @@ public:
         // A separator that is also the delimiter can stand only within quotes.
         const char decimal = layout_.notation.decimal;
         decimal_ = decimal == '\0' || decimal == layout_.delimiter ? kNoCharacter : decimal;
-        for (std::size_t record = 0; !reader_.done(); ++record) {
-            if (record == chunk_.records) fail(Rc::io_error, "{} changed while it was being read", source_.name());
-            parse_record();
+        for (;;) {
+            const std::size_t column = take_records();
+            if (column == 0 && reader_.done()) break;
+            if (findings_.rows == chunk_.records)
+                fail(Rc::io_error, "{} changed while it was being read", source_.name());
+            finish_record(column);
         }
         for (ChunkColumn& column : columns_) {
             if (column.slot == nullptr) continue;
@@ -88,53 +93,74 @@ private:
 
     const char* text_end() const { return window_.text().data() + window_.text().size(); }
 
-    void parse_record() {
+    /// Reads on from `column`, which is where the quick way stopped.
+    void finish_record(std::size_t column) {
         line_ = chunk_.first_line + reader_.lines;
-        if (!is_ascii_digit(reader_.at[0]) && !is_ascii_digit(reader_.at[1]) && skips_record()) return;
-        const std::size_t width = numbers_.size();
-        std::size_t column = 0;
+        if (column == 0 && !starts_like_number(*reader_.at) && skips_record()) return;
+        const std::size_t width = columns_.size();
         bool more = true;
         while (more && column < width) {
-            more = take_numbers(column);
-            if (more && column < width) more = take_field(column++);
+            const char* const end =
+                numbers_[column] == nullptr ? nullptr : take_bare_number(reader_.at, numbers_[column][findings_.rows]);
+            if (end == nullptr) {
+                more = take_field(column);
+            } else {
+                reader_.at = end;
+                more = reader_.end_field();
+            }
+            ++column;
         }
         if (more) skip_extra_fields();
         if (column < width) fill_short_row(column);
         ++findings_.rows;
     }
 
-    /// Takes bare numbers and empty fields as long as they come. False if they end the record.
-    bool take_numbers(std::size_t& next_column) {
-        double* const* const columns = numbers_.data();
-        const std::size_t width = numbers_.size();
-        const std::size_t row = findings_.rows;
+    /// The quick way: takes whole records of bare numbers as long as they come. Returns the column at which it stops.
+    [[gnu::noinline]] std::size_t take_records() {
+        double* const* const first = numbers_.data();
+        double* const* const last = first + numbers_.size() - 1;
         const char delimiter = layout_.delimiter;
-        const int decimal = decimal_;
+        const char* const limit = text_end();
+        const std::size_t most_rows = chunk_.records;
         const char* at = reader_.at;
-        std::size_t column = next_column;
-        for (; column < width && columns[column] != nullptr; ++column) {
-            double value = 0;
-            const char* end = parse_plain_number(at, decimal, value);
-            if (end == nullptr || (*end != delimiter && !is_line_end(*end))) [[unlikely]] {
-                end = parse_other_number(at, value);
-                if (end == nullptr) break;
+        std::size_t row = findings_.rows;
+        double* const* column = first;
+        while (*column != nullptr && row < most_rows) {
+            const char* const end = take_bare_number(at, (*column)[row]);
+            // A record that starts with an empty field may be blank.
+            if (end == nullptr || (column == first && !starts_like_number(*at))) break;
+            if (column != last) {
+                if (*end != delimiter) break;
+                ++column;
+                at = end + 1;
+                continue;
             }
-            columns[column][row] = value;
-            if (*end != delimiter || delimiter == kNoDelimiter) {
-                reader_.at = end;
-                reader_.end_record();
-                next_column = column + 1;
-                return false;
+            if (*end == '\n' && end < limit) {
+                at = end + 1;
+            } else if (*end == '\r') {
+                at = after_line_end(end, limit);
+            } else {
+                break;
             }
-            at = end + 1;
+            ++row;
+            column = first;
         }
         reader_.at = at;
-        next_column = column;
-        return true;
+        reader_.lines += row - findings_.rows;
+        findings_.rows = row;
+        return static_cast<std::size_t>(column - first);
+    }
+
+    /// The end of the field, or null if it is not just a number.
+    [[gnu::always_inline]] const char* take_bare_number(const char* at, double& value) const {
+        const char* const end = parse_plain_number(at, decimal_, value);
+        if (end != nullptr && (*end == layout_.delimiter || is_line_end(*end))) [[likely]]
+            return end;
+        return parse_other_number(at, value);
     }
 
     /// An empty field, or a number with many digits or an exponent. Null unless the field ends with it.
-    [[gnu::noinline]] const char* parse_other_number(const char*& at, double& value) const {
+    [[gnu::noinline]] const char* parse_other_number(const char* at, double& value) const {
         while (*at == ' ') ++at;
         if (*at == layout_.delimiter || is_line_end(*at)) {
             value = symbolic::missing();
@@ -147,18 +173,30 @@ private:
         return ends_field && std::abs(value) < kLargestExactWhole ? end : nullptr;
     }
 
-    /// Passes over a record that is blank, or is a comment: one that starts with # and does not fit the table.
+    /// A comment is a lone word or sentence under several columns, such as a source; or starts with # and is no row.
+    bool is_comment(const std::vector<Field>& fields) const {
+        const Field& first = fields[0];
+        if (columns_.size() == 1 || parse_missing(first.raw)) return false;
+        if (fields.size() == 1 && !layout_.is_sheet && !parse_amount(first.raw, layout_.notation)) return true;
+        if (first.quoted || !first.raw.starts_with('#')) return false;
+        return fields.size() < columns_.size() || first.raw == "#" || first.raw.starts_with("# ");
+    }
+
+    /// Passes over a record that is blank or a comment.
     bool skips_record() {
         const char first = *reader_.at;
-        if (first > ' ' && first != '#' && first != layout_.delimiter) return false;
+        if (first > ' ' && first != '#' && first != layout_.delimiter) {
+            const char* end = reader_.at;
+            while (*end != layout_.delimiter && !is_line_end(*end)) ++end;
+            if (*end == layout_.delimiter) return false;
+        }
         RecordReader ahead = reader_;
         ahead.read(fields_);
         const auto blanks = static_cast<std::size_t>(std::ranges::count_if(fields_, &Field::is_blank));
         if (blanks == fields_.size()) {
             if (blanks > 1) findings_.blank.add(line_);
-        } else if (first == '#' && !parse_missing(fields_[0].raw) && columns_.size() > 1 &&
-                   (fields_.size() < columns_.size() || fields_[0].raw.starts_with("# ") || fields_[0].raw == "#")) {
-            findings_.comments.add(line_);
+        } else if (is_comment(fields_)) {
+            findings_.comments.add(line_, fields_[0].raw);
         } else {
             return false;
         }

@@ -81,6 +81,12 @@ bool is_utf8(std::string_view text) {
     return true;
 }
 
+std::string_view first_characters(std::string_view text, std::size_t count) {
+    std::string_view rest = text;
+    for (; count > 0 && !rest.empty(); --count) take_code_point(rest);
+    return text.substr(0, text.size() - rest.size());
+}
+
 std::string to_utf8(std::string_view text, const std::string& encoding) {
     if (encoding.empty() && is_utf8(text)) return std::string(text);
     Transcoder transcoder(encoding.empty() ? "WINDOWS-1252" : encoding);

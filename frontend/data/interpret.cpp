@@ -233,11 +233,9 @@ void interpret(CodedColumn coded, const Layout& layout, Column& column, Load& lo
 
 std::string quote_cell(std::string_view text) {
     const std::string whole = to_utf8(text);
-    std::string_view rest = whole;
-    for (int shown = 0; shown < 40 && !rest.empty(); ++shown) take_code_point(rest);
-    std::string start = whole.substr(0, whole.size() - rest.size());
+    std::string start(first_characters(whole, 40));
     std::ranges::replace_if(start, [](unsigned char c) { return c < ' '; }, ' ');
-    return fmt::format("\"{}{}\"", start, rest.empty() ? "" : "...");
+    return fmt::format("\"{}{}\"", start, start.size() < whole.size() ? "..." : "");
 }
 
 std::string read_as_missing(std::string_view place, const Tally& cells) {

@@ -137,7 +137,13 @@ private:
             return;
         }
         for (const SampleCell& cell : first.cells) layout_.columns.push_back({std::string(trim_spaces(cell.text))});
-        advance(first.end - first.begin, first.next_line - first.line);
+        const SampleRecord& last = records[start.record + (start.has_units ? 1 : 0)];
+        if (start.has_units) {
+            const std::size_t line = layout_.first_line + last.line - first.line;
+            load_.notes.push_back(
+                fmt::format("line {} has words in place of all numbers, so it was skipped as a row of units", line));
+        }
+        advance(last.end - first.begin, last.next_line - first.line);
     }
 
     void keep_line_range() {

@@ -94,13 +94,12 @@ void Load::for_each(std::size_t pieces, double from, double to, const std::funct
     std::mutex mutex;
     std::atomic<std::size_t> first_failed{pieces};
     std::exception_ptr failure;
-    std::size_t finished = 0;
+    std::atomic<std::size_t> finished{0};
     workers.for_each(pieces, [&](std::size_t piece) {
         if (piece > first_failed) return;
         try {
             work(piece);
-            const std::scoped_lock lock(mutex);
-            if (!failure) report(from + (to - from) * static_cast<double>(++finished) / static_cast<double>(pieces));
+            report(from + (to - from) * static_cast<double>(++finished) / static_cast<double>(pieces));
         } catch (...) {
             const std::scoped_lock lock(mutex);
             if (piece > first_failed) return;
@@ -112,6 +111,7 @@ void Load::for_each(std::size_t pieces, double from, double to, const std::funct
 }
 
 void Load::report(double done) const {
+    if (std::this_thread::get_id() != caller_) return;
     reported_ = std::clamp(stage_start_ + stage_length_ * done, reported_, 1.0);
     if (options.progress && !options.progress(reported_)) fail(Rc::interrupted, "the load was interrupted");
 }

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <functional>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "frontend/data/read.h"
@@ -41,7 +42,7 @@ public:
     /// Runs the pieces in parallel while progress goes from `from` to `to`. If several throw, the first piece's
     /// exception is the one passed on, so that a message does not depend on the number of threads.
     void for_each(std::size_t pieces, double from, double to, const std::function<void(std::size_t)>& work) const;
-    /// Tells the host how far the present file is, and throws if it asks to stop.
+    /// Tells the host how far the present file is, and throws if it asks to stop. Does nothing on other threads.
     void report(double done) const;
     /// The present file is number `stage` of `stages`, from 0. With no stages it counts for nothing.
     void set_stage(std::size_t stage, std::size_t stages);
@@ -59,6 +60,7 @@ private:
     double stage_start_ = 0;
     double stage_length_ = 1;
     mutable double reported_ = 0;
+    std::thread::id caller_ = std::this_thread::get_id();
 };
 
 }  // namespace jitfit::data

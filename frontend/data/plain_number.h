@@ -34,14 +34,20 @@ inline DigitRun digit_run(const char* at) {
 /// Reads a decimal of at most 15 digits and returns its end, or null. Such digits and their power of ten are exact as
 /// doubles, so their quotient is correctly rounded. The caller checks that the number ends there, and makes sure that
 /// 32 bytes can be read. `decimal` may be a value that no character has.
-inline const char* parse_plain_number(const char* at, int decimal, double& value) {
+[[gnu::always_inline]] inline const char* parse_plain_number(const char* at, int decimal, double& value) {
     static constexpr auto kPowers = [] {
         std::array<std::int64_t, 16> powers{1};
         for (std::size_t i = 1; i < powers.size(); ++i) powers[i] = 10 * powers[i - 1];
         return powers;
     }();
-    const bool negative = *at == '-';
-    at += negative ? 1 : 0;
+    static constexpr auto kDivisors = [] {
+        std::array<double, 32> divisors{};
+        for (std::size_t i = 0; i < divisors.size(); ++i)
+            divisors[i] = static_cast<double>(i % 2 == 0 ? kPowers[i / 2] : -kPowers[i / 2]);
+        return divisors;
+    }();
+    const std::size_t minus = *at == '-' ? 1 : 0;
+    at += minus;
     DigitRun number{static_cast<std::uint64_t>(*at - '0'), 1};
     if (number.value > 9 || at[1] != decimal) number = digit_run(at);
     at += number.length;
@@ -58,9 +64,7 @@ inline const char* parse_plain_number(const char* at, int decimal, double& value
         number.value = number.value * kPowers[decimals] + run.value;
     }
     if (number.length + decimals == 0) return nullptr;
-    const double magnitude =
-        static_cast<double>(static_cast<std::int64_t>(number.value)) / static_cast<double>(kPowers[decimals]);
-    value = std::bit_cast<double>(std::bit_cast<std::uint64_t>(magnitude) | std::uint64_t{negative} << 63);
+    value = static_cast<double>(static_cast<std::int64_t>(number.value)) / kDivisors[2 * std::size_t{decimals} + minus];
     return at;
 }
 

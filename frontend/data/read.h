@@ -62,7 +62,7 @@ struct ReadOptions {
     Share share;
     /// Columns beyond this many bytes go to a temporary mapped file. Zero means most of the memory that is available.
     std::size_t memory_limit = 0;
-    /// Called now and then with the fraction done, by one thread at a time. Returning false stops the load with
+    /// Called now and then with the fraction done, on the calling thread. Returning false stops the load with
     /// Rc::interrupted.
     std::function<bool(double done)> progress;
 };

@@ -84,13 +84,7 @@ bool RecordReader::read(Field& field) {
     } else {
         read_bare(field, at);
     }
-    if (delimiter_ == kBlanks) skip_padding();
-    if (done() || is_line_end(*at)) {
-        end_record();
-        return false;
-    }
-    if (delimiter_ != kBlanks) ++at;
-    return true;
+    return end_field();
 }
 
 void RecordReader::skip_record() {

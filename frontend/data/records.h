@@ -43,11 +43,17 @@ public:
     /// Reads the field at `at`, and what ends it. False if it was the last of its record.
     bool read(Field& field);
     void skip_record();
-    /// Passes the line end at `at`, if the text has one.
-    void end_record() {
-        if (done()) return;
-        at = after_line_end(at, end_);
-        ++lines;
+    /// Passes what ends a field at `at`. False if it ends the record.
+    bool end_field() {
+        if (delimiter_ == kBlanks) skip_padding();
+        if (done()) return false;
+        if (is_line_end(*at)) {
+            at = after_line_end(at, end_);
+            ++lines;
+            return false;
+        }
+        if (delimiter_ != kBlanks) ++at;
+        return true;
     }
 
     const char* at;

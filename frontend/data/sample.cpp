@@ -105,6 +105,15 @@ public:
         return in_numeric_columns(record, CellKind::word) == 0 && 2 * record.filled() > used &&
                2 * in_numeric_columns(record, CellKind::value) > numeric.size() && !is_comment_record(record);
     }
+    /// One word alone could be a stray, unless it is in brackets.
+    bool is_units(const SampleRecord& record) const {
+        const auto is_bracketed = [](const SampleCell& cell) {
+            return cell.text.starts_with('(') || cell.text.starts_with('[');
+        };
+        const std::size_t words = in_numeric_columns(record, CellKind::word);
+        return record.count(CellKind::value) == 0 &&
+               (words > 1 || (words == 1 && std::ranges::any_of(record.cells, is_bracketed)));
+    }
     /// R and pandas give the column of row names no header.
     bool is_full(const SampleRecord& record) const {
         const bool lacks_first = record.cells[0].kind == CellKind::blank || record.cells.size() + 1 == width;
@@ -193,7 +202,7 @@ TableStart find_table_start(const std::vector<SampleRecord>& records, char delim
         const bool displaces = follows_gap || body.used == 1 || delimiter == kBlanks;
         if (!header || merit > best || (merit == best && displaces)) std::tie(header, best) = std::pair(i, merit);
     }
-    if (header) return {*header, true};
+    if (header) return {*header, true, body.is_units(records[*header + 1])};
 
     std::size_t first = first_data;
     while (first > 0 && records[first - 1].cells.size() == body.width && !is_comment_record(records[first - 1]) &&

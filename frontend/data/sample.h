@@ -38,6 +38,8 @@ struct TableStart {
     /// The first record that is no title or comment.
     std::size_t record = 0;
     bool is_header = true;
+    /// The record after the header has words such as (mg) above the numbers, and no value.
+    bool has_units = false;
 };
 TableStart find_table_start(const std::vector<SampleRecord>& records, char delimiter);
 
