@@ -90,7 +90,7 @@ private:
             if (!load_.options.column_range.holds(i + 1) || !load_.wants(name)) continue;
             columns_[i].name = name;
             if (name != header) columns_[i].label = header;
-            read_as_text_[i] = layout_.columns[i].has_text || wish(i) == CodedColumn::Wish::text;
+            read_as_text_[i] = !layout_.columns[i].first_text.empty() || wish(i) == CodedColumn::Wish::text;
             slots_[i].mode = read_as_text_[i] ? Slot::Mode::texts : Slot::Mode::numbers;
             slots_[i].values = load_.allocate(plan_.records);
         }
@@ -121,6 +121,8 @@ private:
     void finish_texts(std::size_t i) {
         CodedColumn coded{i + 1, wish(i), slots_[i].dictionary.release(), std::move(slots_[i].values),
                           [&](std::size_t line) { return place(i, line); }};
+        // A share without values should still get the type that the others get.
+        if (coded.cells.empty() && !load_.part.is_whole()) coded.cells.push_back({layout_.columns[i].first_text});
         for (Dictionary::Entry& cell : coded.cells) {
             if (layout_.is_sheet) std::ranges::replace(cell.text, kBreakInCell, '\n');
             if (is_utf8(cell.text)) continue;

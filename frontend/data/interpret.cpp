@@ -30,6 +30,7 @@ public:
         for (const double code : coded.codes.span()) {
             if (!std::isnan(code)) ++rows_of_[static_cast<std::size_t>(code)];
         }
+        std::ranges::replace(rows_of_, std::size_t{0}, std::size_t{1});
     }
 
     void run() {

@@ -217,8 +217,8 @@ private:
                 const SampleCell& cell = record.cells[i];
                 LayoutColumn& column = layout_.columns[i];
                 if (parse_number(cell.text, layout_.notation) || parse_missing(cell.text)) continue;
-                column.quotes_text = cell.quoted && (column.quotes_text || !column.has_text);
-                column.has_text = true;
+                column.quotes_text = cell.quoted && (column.quotes_text || column.first_text.empty());
+                if (column.first_text.empty()) column.first_text = cell.text;
             }
         }
     }

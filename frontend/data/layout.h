@@ -18,8 +18,8 @@ inline constexpr char kBreakInCell = '\v';
 
 struct LayoutColumn {
     std::string header;
-    /// The first lines hold more than numbers.
-    bool has_text = false;
+    /// The first cell in the first lines that is neither a number nor missing, if there is one.
+    std::string first_text;
     /// Its text is quoted, as R writes it, so that a bare NA is missing.
     bool quotes_text = false;
 };
