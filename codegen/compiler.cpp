@@ -4,6 +4,7 @@
 #include <atomic>
 #include <chrono>
 #include <future>
+#include <limits>
 #include <list>
 #include <mutex>
 #include <optional>
@@ -27,22 +28,27 @@ constexpr double kCompiledInstruction = 20e-6;
 /// The machine code of the programs that were used last.
 class CodeCache {
 public:
-    std::optional<MachineCode> find(const Program& program) {
+    std::optional<MachineCode> find(const Program& program, const LoopShape& shape) {
         const std::lock_guard lock(mutex_);
-        const auto entry = std::ranges::find(entries_, program, &Item::first);
+        const auto entry = std::ranges::find_if(
+            entries_, [&](const Item& item) { return item.shape == shape && item.program == program; });
         if (entry == entries_.end()) return std::nullopt;
         entries_.splice(entries_.begin(), entries_, entry);
-        return entry->second;
+        return entry->code;
     }
 
-    void add(const Program& program, const MachineCode& code) {
+    void add(const Program& program, const LoopShape& shape, const MachineCode& code) {
         const std::lock_guard lock(mutex_);
-        entries_.emplace_front(program, code);
+        entries_.push_front({program, shape, code});
         if (entries_.size() > kCachedKernels) entries_.pop_back();
     }
 
 private:
-    using Item = std::pair<Program, MachineCode>;
+    struct Item {
+        Program program;
+        LoopShape shape;
+        MachineCode code;
+    };
 
     std::mutex mutex_;
     std::list<Item> entries_;
@@ -78,19 +84,20 @@ struct Compiler::State {
         if (automatic && saving < kCompiledKernel) return interpreted;
 
         Plan plan = lower(spec);
-        const auto instructions = static_cast<double>(choose_shape(plan.program, target).instructions);
+        const LoopShape shape = choose_shape(plan.program, expected_rows);
+        const auto instructions = static_cast<double>(shape.instructions);
         if (automatic && saving < kCompiledKernel + kCompiledInstruction * instructions) return interpreted;
         if (plan.program.nodes.size() > kMostCompiledNodes) return interpreted;
-        MachineCode code = code_for(plan.program);
+        MachineCode code = code_for(plan.program, shape);
         return make_native_kernel(std::move(plan), std::move(code), std::move(interpreted));
     }
 
-    MachineCode code_for(const Program& program) {
-        if (std::optional<MachineCode> code = cache.find(program)) return *code;
+    MachineCode code_for(const Program& program, const LoopShape& shape) {
+        if (std::optional<MachineCode> code = cache.find(program, shape)) return *code;
         const std::lock_guard lock(jit_mutex);
-        if (std::optional<MachineCode> made_meanwhile = cache.find(program)) return *made_meanwhile;
-        MachineCode code = started_jit().compile(program);
-        cache.add(program, code);
+        if (std::optional<MachineCode> made_meanwhile = cache.find(program, shape)) return *made_meanwhile;
+        MachineCode code = started_jit().compile(program, shape);
+        cache.add(program, shape, code);
         ++compilations;
         return code;
     }
@@ -125,7 +132,7 @@ void Compiler::warm_up() {
     std::call_once(state_->warming_started, [state = state_.get()] {
         state->warming = std::async(std::launch::async, [state] {
             const std::lock_guard lock(state->jit_mutex);
-            if (!state->jit) state->started_jit().compile(sample_program());
+            if (!state->jit) state->started_jit().compile(sample_program(), {});
         });
     });
 }
@@ -133,7 +140,8 @@ void Compiler::warm_up() {
 std::string Compiler::listing(const KernelSpec& spec, Listing kind) {
     const Plan plan = lower(spec);
     const std::lock_guard lock(state_->jit_mutex);
-    return state_->started_jit().listing(plan.program, kind);
+    return state_->started_jit().listing(plan.program,
+                                         choose_shape(plan.program, std::numeric_limits<double>::infinity()), kind);
 }
 
 int Compiler::lanes() const { return state_->target.lanes; }

@@ -29,13 +29,14 @@ public:
     explicit Compiler(CompilerOptions options = {});
     ~Compiler();
 
-    /// `expected_rows` is how many rows the caller expects to run in all. With the spec it alone decides the backend,
-    /// so results do not depend on what was compiled before.
+    /// `expected_rows` is how many rows the caller expects to run in all. With the spec it alone decides the backend
+    /// and the unrolling, so results do not depend on what was compiled before.
     std::shared_ptr<const Kernel> compile(const KernelSpec& spec, double expected_rows);
 
     /// Starts LLVM on another thread, for a caller that is about to load data.
     void warm_up();
 
+    /// The code that a very long job would get.
     std::string listing(const KernelSpec& spec, Listing kind);
 
     int lanes() const;

@@ -62,6 +62,13 @@ public:
         return ir.CreateIntToPtr(ir.getInt64(reinterpret_cast<std::uintptr_t>(callee)), ir.getPtrTy());
     }
 
+    llvm::BasicBlock* continue_in(const char* name) {
+        llvm::BasicBlock* block = new_block(name);
+        ir.CreateBr(block);
+        ir.SetInsertPoint(block);
+        return block;
+    }
+
     template <class Make>
     Vec each(Make make) {
         Vec result;
@@ -108,6 +115,7 @@ public:
             case Instruction::multiply: return ir.CreateFMul(a, b);
             case Instruction::divide: return ir.CreateFDiv(a, b);
             case Instruction::multiply_add:
+                if (a == splat(1) || b == splat(1)) return ir.CreateFAdd(a == splat(1) ? b : a, c);
                 return target.has_fma() ? ir.CreateIntrinsic(intrinsic::fma, {doubles()}, {a, b, c})
                                         : ir.CreateFAdd(ir.CreateFMul(a, b), c);
             case Instruction::sqrt: return ir.CreateUnaryIntrinsic(intrinsic::sqrt, a);
@@ -175,9 +183,7 @@ Emitter::Emitter(llvm::Module& module, const Target& target, std::size_t parts, 
     : writer_(std::make_unique<Writer>(*this, module, target, parts)) {
     Writer& w = *writer_;
     w.ir.SetInsertPoint(w.new_block("entry"));
-    llvm::BasicBlock* loop = w.new_block("step");
-    w.ir.CreateBr(loop);
-    w.ir.SetInsertPoint(loop);
+    w.continue_in("step");
     w.row = w.carried(w.argument(kFirst));
     w.columns = w.carried(w.argument(kColumns));
     const auto from_zero = [&](Value* zero) {
@@ -325,14 +331,14 @@ void Emitter::limit_block() {
     Writer& w = *writer_;
     if (w.written < kBlockInstructions) return;
     w.written = 0;
-    llvm::BasicBlock* next = w.new_block("more");
-    w.ir.CreateBr(next);
-    w.ir.SetInsertPoint(next);
+    w.continue_in("more");
 }
 
 void Emitter::finish() {
     Writer& w = *writer_;
-    llvm::BasicBlock* last = w.ir.GetInsertBlock();
+    // The test of the loop stands apart. Its one-bit result would cost the whole block another round of LLVM's
+    // combiner.
+    llvm::BasicBlock* last = w.continue_in("next");
     const std::size_t rows = w.parts * w.lanes;
     Value* next_row = w.ir.CreateAdd(w.row, w.ir.getInt64(rows));
     w.row->addIncoming(next_row, last);

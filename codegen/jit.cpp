@@ -198,9 +198,8 @@ public:
 Jit::Jit(const Target& target) : pipeline_(std::make_unique<Pipeline>(target)) {}
 Jit::~Jit() = default;
 
-MachineCode Jit::compile(const Program& program) {
+MachineCode Jit::compile(const Program& program, const LoopShape& shape) {
     const auto& [target, machine] = *pipeline_;
-    const LoopShape shape = choose_shape(program, target);
     const llvm::SmallString<0> object = KernelModule(program, target, shape, *machine)
                                             .generate(*machine, shape.huge, llvm::CodeGenFileType::ObjectFile);
     auto linked = std::make_shared<LinkedObject>();
@@ -209,9 +208,8 @@ MachineCode Jit::compile(const Program& program) {
     return {entry, lanes, lanes * shape.parts, std::move(linked)};
 }
 
-std::string Jit::listing(const Program& program, Listing kind) {
+std::string Jit::listing(const Program& program, const LoopShape& shape, Listing kind) {
     const auto& [target, machine] = *pipeline_;
-    const LoopShape shape = choose_shape(program, target);
     KernelModule module(program, target, shape, *machine);
     if (kind == Listing::ir) return module.text();
     return std::string(module.generate(*machine, shape.huge, llvm::CodeGenFileType::AssemblyFile));

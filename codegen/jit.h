@@ -24,8 +24,8 @@ public:
     explicit Jit(const Target& target);
     ~Jit();
 
-    MachineCode compile(const Program& program);
-    std::string listing(const Program& program, Listing kind);
+    MachineCode compile(const Program& program, const LoopShape& shape);
+    std::string listing(const Program& program, const LoopShape& shape, Listing kind);
 
 private:
     class Pipeline;

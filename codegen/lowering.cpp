@@ -53,6 +53,13 @@ Expr multiplied_power(Expr x, int n) {
     return n < 0 ? 1.0 / result : result;
 }
 
+/// A sign costs nothing on a factor that does not vary by row.
+Expr negated(Expr x) {
+    const Node node = x.node();
+    const bool scaled = node.op == Op::multiply && node.on_rows && !x.arg(0).node().on_rows;
+    return scaled ? -x.arg(0) * x.arg(1) : -x;
+}
+
 class Lowering {
 public:
     explicit Lowering(const KernelSpec& spec)
@@ -123,8 +130,9 @@ private:
         if (may_use_reciprocal(id) && (!from_[node.args[1]].on_rows || facts_[node.args[1]].divisions > 1)) {
             return x[0] * primitive(lowered::reciprocal, {x[1]});
         }
+        if (node.op == Op::negate) return negated(x[0]);
         // Data that meet a jump get the plain evaluator's bits: floor(ln(x) / ln(10)) depends on them.
-        if (node.op != Op::call || !node.on_rows || (facts_[id].exact && !node.on_parameters && !is_square(node))) {
+        if (node.op != Op::call || !node.on_rows || (facts_[id].exact && !node.on_parameters)) {
             return to_.rebuild(node, x);
         }
         if (is_call(node, "pow")) return power(x[0], x[1], never_negative(node.args[0]));
@@ -132,10 +140,6 @@ private:
             return primitive(lowered::signed_ln, {symbolic::call("ln", {symbolic::call("abs", {x[0]})}), x[0]});
         }
         return node.function->vector_form != nullptr ? node.function->vector_form(x) : to_.rebuild(node, x);
-    }
-
-    bool is_square(const Node& node) const {
-        return is_call(node, "pow") && from_[node.args[1]].op == Op::constant && from_[node.args[1]].value == 2;
     }
 
     Expr power(Expr x, Expr y, bool plain_base) {

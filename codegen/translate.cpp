@@ -11,7 +11,7 @@ using symbolic::Id;
 using symbolic::Node;
 using symbolic::Op;
 
-constexpr std::size_t kHugeInstructions = 6000;
+constexpr std::size_t kHugeInstructions = 10'000;
 constexpr std::size_t kPrefetchRows = 256;
 /// A leaf that was loaded more nodes ago than this is loaded again, which is cheaper than to hold it in a register.
 constexpr std::size_t kLeafLifetime = 12;
@@ -146,18 +146,24 @@ private:
     Id now_ = 0;
 };
 
+std::size_t node_instructions(const Node& node) {
+    if (node.op == Op::call) return instructions_of(*node.function);
+    if (node.op == Op::lookup) return 12;
+    return node.op == Op::absorb || node.is_comparison() ? 3 : 1;
+}
+
 }  // namespace
 
-LoopShape choose_shape(const Program& program, const Target& /*target*/) {
+LoopShape choose_shape(const Program& program, double expected_rows) {
     std::size_t instructions = program.stored.size() + program.sums.size();
-    for (const Node& node : program.nodes) {
-        instructions += node.op == Op::call                             ? instructions_of(*node.function)
-                        : node.op == Op::lookup                         ? 12
-                        : node.op == Op::absorb || node.is_comparison() ? 3
-                                                                        : 1;
-    }
-    // A long body has independent work of its own, and every further part adds to the time to compile.
-    std::size_t parts = instructions <= 50 ? 4 : instructions <= 250 ? 2 : 1;
+    for (const Node& node : program.nodes) instructions += node_instructions(node);
+    // Two parts are about a quarter faster than one, and four an eighth faster than two; but each is compiled anew.
+    // Plain arithmetic has no long chains to hide, and a long body has independent work of its own.
+    const bool has_chains = std::ranges::any_of(
+        program.nodes, [](const Node& node) { return node.op == Op::call || node.op == Op::divide; });
+    std::size_t parts = 1;
+    if (expected_rows >= 1e6 && instructions <= (has_chains ? 300 : 60)) parts = 2;
+    if (expected_rows >= 1.5e7 && instructions <= 130 && has_chains) parts = 4;
     return {parts, instructions > kHugeInstructions, instructions * parts};
 }
 

@@ -13,9 +13,11 @@ struct LoopShape {
     bool huge = false;
     /// About how many instructions a step has.
     std::size_t instructions = 0;
+
+    bool operator==(const LoopShape& other) const = default;
 };
 
-LoopShape choose_shape(const Program& program, const Target& target);
+LoopShape choose_shape(const Program& program, double expected_rows);
 
 void translate(const Program& program, const Target& target, const LoopShape& shape, llvm::Module& module);
 

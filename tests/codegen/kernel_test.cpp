@@ -167,7 +167,7 @@ TEST_CASE("machine code equals the plain evaluator up to rounding, with tails an
     std::size_t undecided = 0, values = 0;
     for (unsigned seed = 0; seed < 40; ++seed) {
         RandomCase c(seed + 100 * lanes, 3 + seed);
-        const auto kernel = compiler.compile(c.spec, 0);
+        const auto kernel = compiler.compile(c.spec, std::array{0.0, 1e6, 1e9}[seed / 4 % 3]);
         for (const std::size_t count : {0U, 1U, 32U, 33U + seed}) {
             CAPTURE(lanes, seed, count);
             c.draw_rows(count + seed % 3, seed % 4 < 2);

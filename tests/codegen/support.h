@@ -45,7 +45,7 @@ inline Results run(const Kernel& kernel, const KernelSpec& spec, const std::vect
 }
 
 inline std::shared_ptr<const Kernel> compiled(const KernelSpec& spec, int lanes) {
-    return Compiler({.backend = Backend::jit, .lanes = lanes}).compile(spec, 0);
+    return Compiler({.backend = Backend::jit, .lanes = lanes}).compile(spec, 1e9);
 }
 
 /// The values of `f` from machine code, one for each row.
