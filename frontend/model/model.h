@@ -62,6 +62,8 @@ struct Model {
 
     std::size_t parameters() const { return coefficient_of.size(); }
     const Coefficient& parameter(std::size_t j) const { return coefficients[coefficient_of[j]]; }
+    /// The parameter at a place in `coefficients`; nothing for a base level.
+    std::optional<std::size_t> parameter_at(std::size_t place) const;
 };
 
 /// A column for each input of the graph, from the data in memory. Plain variables are shared, not copied.
