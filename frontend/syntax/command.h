@@ -5,6 +5,8 @@
 
 namespace jitfit::frontend {
 
+struct Statement;
+
 struct Weight {
     /// `unspecified` is [w=exp], where the command chooses.
     enum class Kind { none, unspecified, aweight, fweight, pweight, iweight };
@@ -38,6 +40,8 @@ struct Command {
     std::string_view options;
     /// For a prefix: the command after the colon.
     std::string_view body;
+    /// Null unless the command has a block or an `else`. See session/runner.h.
+    const Statement* statement = nullptr;
 };
 
 /// The parts that a command takes. Others are refused before it runs.
@@ -51,6 +55,8 @@ enum Parts : unsigned {
     kBody = 32,
     /// It reads `arguments` itself, and nothing is split.
     kVerbatim = 64,
+    /// It may have a block.
+    kBlock = 128,
     kModel = kMain | kIfIn | kWeight | kOptions,
 };
 
