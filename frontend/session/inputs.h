@@ -55,11 +55,28 @@ std::size_t add_input(Inputs& inputs, const Input& input);
 
 /// The values of an input in `state.data`, with their extent. A plain variable is shared, not copied.
 /// Throws if the variable is absent or holds strings, or if an operator lacks `tsset`.
-data::Column input_column(State& state, const Input& input);
+/// A `sample` limits the rows that sum() adds.
+data::Column input_column(State& state, const Input& input, const Sample* sample = nullptr);
+
+/// One term of an input that looks at other rows: `weight` times the variable in `rows[i]`, for each row i.
+struct Shift {
+    static constexpr std::size_t kNoRow = static_cast<std::size_t>(-1);
+
+    double weight = 1;
+    std::vector<std::size_t> rows;
+};
+
+/// For a subscript, or a variable with operators: the terms that add up to it.
+std::vector<Shift> input_shifts(State& state, const Input& input);
+/// Their sum in one row, after the input's `level`, if the variable has these values.
+double shifted_value(const Input& input, std::span<const Shift> shifts, std::span<const double> values, std::size_t row);
+
+/// The first row of the `by` group that holds `row`, and the end of that group.
+std::pair<std::size_t, std::size_t> group_of(const State& state, std::size_t row);
 
 /// The columns of some inputs, as a kernel takes them.
 struct InputColumns {
-    InputColumns(State& state, const Inputs& inputs);
+    InputColumns(State& state, const Inputs& inputs, const Sample* sample = nullptr);
 
     std::vector<data::Column> columns;
     std::vector<const double*> pointers;

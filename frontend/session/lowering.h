@@ -4,6 +4,7 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <variant>
 
 #include "frontend/session/inputs.h"
 #include "frontend/syntax/expression.h"
@@ -37,19 +38,28 @@ public:
     /// Throws Rc::type_mismatch for a number. Only for what is the same in every row, or when lowering one row.
     std::string text(const Syntax& node);
 
+    /// The variables that `node` reads in its own row. Nothing if it depends on the row in another way too.
+    std::optional<std::vector<const data::Column*>> variables_read(const Syntax& node) const;
+
 private:
     symbolic::Expr name(const Syntax& node);
     symbolic::Expr subscript(const Syntax& node);
     symbolic::Expr stored(const Syntax& node);
     symbolic::Expr call(const Syntax& node);
+    symbolic::Expr unary(const Syntax& node);
     symbolic::Expr binary(const Syntax& node);
     symbolic::Expr combine(Operator op, symbolic::Expr left, symbolic::Expr right) const;
     symbolic::Expr compare(Operator op, symbolic::Expr left, symbolic::Expr right) const;
     symbolic::Expr finite(symbolic::Expr value) const;
     symbolic::Expr input(const Input& described, const Syntax& node);
     double constant(const Syntax& node);
-    double from_texts(const Syntax& node);
-    std::string text_call(const Syntax& node);
+    double coefficient(const Syntax& node) const;
+    double value_in_row(const Input& described);
+    std::optional<std::size_t> subscripted_row(const Syntax& node);
+    const data::Column* variable_of(const Syntax& node) const;
+    bool is_row_by_row(const Syntax& node) const;
+    double row_by_row(const Syntax& node);
+    std::variant<double, std::string> scalar_call(const Syntax& node);
 
     State& state_;
     symbolic::Graph& graph_;
@@ -57,6 +67,9 @@ private:
     std::size_t row_ = 0;
     Arithmetic arithmetic_;
 };
+
+/// Throws unless a call has `least` arguments, or up to `optional` more.
+void check_argument_count(const Syntax& call, std::size_t least, std::size_t optional = 0);
 
 /// The coefficient that a user means by b0, /b0, b0:_cons, xb:x1, #1:x1, or x1 of the first equation that has it. An
 /// abbreviation will do. `equation`, if given, stands for the part before the colon.

@@ -76,15 +76,21 @@ struct Frame {
     std::vector<std::string> temporaries;
     /// What `return` has set so far.
     Result returned;
+    /// The `return` command is allowed.
+    bool rclass = false;
     /// What `preserve` has put aside.
     struct Preserved {
         data::Table data;
         TimeSeries time_series;
-        std::shared_ptr<const Sample> sample;
-        std::shared_ptr<const Fit> sample_of;
+        std::shared_ptr<const SurveyDesign> survey;
+        /// The e(sample) of each fit that there was.
+        std::map<std::shared_ptr<const Fit>, std::shared_ptr<const Sample>> samples;
     };
     std::optional<Preserved> preserved;
 };
+
+/// What a running block does after the current command.
+enum class Flow { next, continue_loop, break_loop, exit };
 
 struct State {
     explicit State(SessionOptions options);
@@ -128,11 +134,16 @@ struct State {
     std::vector<std::string> notes;
     int command_depth = 0;
     std::size_t temporaries_made = 0;
-    bool exited = false;
+    Flow flow = Flow::next;
+    /// The name of the outermost running command, and the result of the last one that ended.
+    std::string outermost;
+    Result last;
 
     void print(std::string_view piece);
     /// A warning, as one sentence without a line end. It is part of the Result even when quiet.
     void note(std::string message);
+    /// The same without showing it, for a note that a nested command has shown.
+    void keep_note(std::string message);
     /// Reports how far a long task is, and then acts as `check_interrupt`.
     void progress(std::string_view task, double done, double total) const;
     /// Throws Rc::interrupted if the host asks to stop. Not for worker threads.
@@ -147,6 +158,11 @@ struct State {
     void replace_data(data::Table table);
     /// Keeps these rows in this order, in the data and in every e(sample).
     void select_rows(std::span<const std::size_t> rows);
+    /// Extends every e(sample) with rows that are not in it.
+    void grow_samples(std::size_t rows);
+    /// Puts the data aside in the current frame, and brings them back.
+    void preserve();
+    void restore();
     /// Appends a variable. Throws unless its name is legal and new.
     void add_column(data::Column column);
 };

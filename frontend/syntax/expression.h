@@ -11,6 +11,8 @@ inline constexpr int kMaxExpressionDepth = 256;
 
 /// From the loosest to the tightest. As in Stata, each has a level of its own.
 enum class Operator {
+    join_rows,     ///< `\`, for matrices only
+    join_columns,  ///< `,`, likewise
     logical_or,
     logical_and,
     equal,
@@ -26,6 +28,8 @@ enum class Operator {
     negate,
     power,
     logical_not,
+    transpose,  ///< for matrices only
+    range,      ///< 1..3 or 2... in their subscripts
 };
 
 /// Its views point into the parsed text.
@@ -57,6 +61,9 @@ struct Syntax {
 
 /// Parses all of `text`. A bare /b0, where an operand is due, is a coefficient.
 Syntax parse_expression(std::string_view text);
+
+/// The same, with the operators that only matrices have.
+Syntax parse_matrix_expression(std::string_view text);
 
 /// Parses the longest expression at the start of `text`, and takes it off.
 Syntax take_expression(std::string_view& text);

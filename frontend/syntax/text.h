@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 namespace jitfit::frontend {
@@ -51,6 +52,12 @@ std::string_view take_word(std::string_view& text);
 std::string_view unquote(std::string_view text);
 /// The inside, trimmed, if all of `text` is one group in parentheses.
 std::optional<std::string_view> inside_parentheses(std::string_view text);
+
+/// Whether `text` fits a pattern in which ? is any character, and * and ~ are any run of them.
+bool matches_wildcards(std::string_view text, std::string_view pattern);
+
+/// Cuts `name = value` at the first = outside quotes and brackets. Throws Rc::syntax if either side is empty.
+std::pair<std::string_view, std::string_view> split_assignment(std::string_view text);
 
 /// "did you mean 'weight'?", or nothing if no candidate is close.
 std::string did_you_mean(std::string_view word, std::span<const std::string> candidates);

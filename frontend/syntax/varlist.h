@@ -26,6 +26,19 @@ std::vector<std::string> parse_varlist(std::string_view text, const data::Table&
 
 inline constexpr std::size_t kMaxNumlist = 1'000'000;
 
+/// The values from `first` by `step` that do not pass `last`, free of the rounding that steps such as 0.1 gather.
+struct NumberRange {
+    double first = 0;
+    double step = 1;
+    double last = 0;
+
+    double count() const;
+    double at(double index) const;
+};
+
+/// One range: 1/5, 1(2)9, 1 3 to 9 or 1 3 : 9. Here a/b always counts up.
+NumberRange parse_range(std::string_view text);
+
 /// Numbers and ranges, apart by blanks or commas: 1 2 5/9 10(5)30 1 3 to 9.
 std::vector<double> parse_numlist(std::string_view text);
 
