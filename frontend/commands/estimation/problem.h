@@ -22,7 +22,8 @@ public:
     std::atomic<std::uint64_t> rows_evaluated = 0;
     solver::Engine engine;
     solver::Regression regression;
-    /// With the weights scaled as they were in the fit.
+    /// With the weights as typed, as in the fit: its sums of squares compare with `Solution::residual_products`, and
+    /// not with e(rss).
     solver::Sample sample;
     solver::FitOptions options;
 
