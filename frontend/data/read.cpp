@@ -121,7 +121,9 @@ Loaded read_tables(std::span<const std::string> paths, const ReadOptions& option
             notes.push_back(std::move(note));
         }
     }
-    return {combine(std::move(parts), load), std::move(notes)};
+    Table table = combine(std::move(parts), load);
+    table.fingerprint_on_disk = table.fingerprint();
+    return {std::move(table), std::move(notes)};
 }
 
 }  // namespace jitfit::data

@@ -62,6 +62,15 @@ void Column::assign_texts(std::span<const std::string> cells) {
     assign_coded_texts(*this, std::move(codes), {cells.begin(), cells.end()});
 }
 
+std::size_t Table::fingerprint() const {
+    std::size_t hash = rows;
+    for (const Column& column : columns) {
+        const std::size_t place = std::hash<const double*>()(column.values.data());
+        hash = (hash * 1'000'003 + std::hash<std::string>()(column.name)) * 1'000'003 + place;
+    }
+    return hash;
+}
+
 const Column* Table::find(std::string_view name) const {
     const auto found = std::ranges::find(columns, name, &Column::name);
     return found == columns.end() ? nullptr : &*found;

@@ -66,6 +66,14 @@ struct Table {
     std::size_t rows = 0;
     std::vector<Column> columns;
     std::string label;
+    /// The .dta file that `use` or `save` last named, if any.
+    std::string file;
+    /// The `fingerprint` that the table had when it was last read or saved.
+    std::size_t fingerprint_on_disk = 0;
+
+    /// Changes when a column's name or values do. It does not read the values.
+    std::size_t fingerprint() const;
+    bool has_unsaved_changes() const { return rows > 0 && !columns.empty() && fingerprint() != fingerprint_on_disk; }
 
     /// The column of exactly this name, or null.
     const Column* find(std::string_view name) const;
