@@ -23,6 +23,9 @@ struct Fit;
 /// What `svyset` declared.
 struct SurveyDesign;
 struct Program;
+/// What `ml model` declared.
+struct MlProblem;
+class Interceptor;
 
 template <class Value>
 using ByName = std::map<std::string, Value, std::less<>>;
@@ -117,6 +120,9 @@ struct State {
     ByName<std::string> text_scalars;
     ByName<Matrix> matrices;
     ByName<std::shared_ptr<const Program>> programs;
+    std::shared_ptr<MlProblem> ml;
+    /// Set while a program is traced.
+    Interceptor* interceptor = nullptr;
 
     /// r(). A command that has such results assigns its own Result to it.
     Result r;
