@@ -1,0 +1,130 @@
+#include "frontend/session/state.h"
+
+#include <algorithm>
+
+#include "frontend/syntax/varlist.h"
+
+namespace jitfit::frontend {
+namespace {
+
+/// A loop or a prefix may raise the same kind of note without end.
+constexpr std::size_t kMostNotes = 200;
+
+codegen::Backend compiler_backend(Backend backend) {
+    if (backend == Backend::automatic) return codegen::Backend::automatic;
+    return backend == Backend::jit ? codegen::Backend::jit : codegen::Backend::interpreter;
+}
+
+std::vector<Estimates*> all_estimates(State& state) {
+    std::vector<Estimates*> all;
+    if (state.estimates) all.push_back(&*state.estimates);
+    for (auto& [name, estimates] : state.stored) all.push_back(&estimates);
+    return all;
+}
+
+std::shared_ptr<const Sample> sample_of_rows(const Sample& old, std::span<const std::size_t> rows) {
+    auto sample = std::make_shared<Sample>();
+    sample->mask.reserve(rows.size());
+    for (const std::size_t row : rows) {
+        const bool in = old.mask.empty() ? row < old.count : row < old.mask.size() && old.has(row);
+        sample->mask.push_back(in ? 1 : 0);
+        sample->count += in ? 1 : 0;
+    }
+    return sample;
+}
+
+}  // namespace
+
+State::State(SessionOptions options)
+    : workers(options.threads),
+      compiler({compiler_backend(options.backend), options.lanes}),
+      callbacks(std::move(options.callbacks)) {}
+
+void State::print(std::string_view piece) {
+    if (quiet) return;
+    text += piece;
+    if (callbacks.output) callbacks.output(piece);
+}
+
+void State::note(std::string message) {
+    if (!quiet && callbacks.note) callbacks.note(message);
+    keep_note(std::move(message));
+}
+
+void State::keep_note(std::string message) {
+    if (notes.size() < kMostNotes && std::ranges::find(notes, message) == notes.end())
+        notes.push_back(std::move(message));
+}
+
+void State::progress(std::string_view task, double done, double total) const {
+    if (callbacks.progress) callbacks.progress(task, done, total);
+    check_interrupt();
+}
+
+void State::check_interrupt() const {
+    if (callbacks.cancelled && callbacks.cancelled()) fail(Rc::interrupted, "interrupted");
+}
+
+const Estimates& State::require_estimates() const {
+    if (!estimates) throw Fault(Rc::no_estimates, "there are no estimates", {}, "Fit a model first.");
+    return *estimates;
+}
+
+std::string State::temporary_name() {
+    std::string name;
+    do {
+        name = fmt::format("__{:06}", temporaries_made++);
+    } while (data.find(name) != nullptr || scalars.contains(name) || matrices.contains(name));
+    return frames.back().temporaries.emplace_back(name);
+}
+
+void State::replace_data(data::Table table) {
+    data = std::move(table);
+    time_series = {};
+    survey.reset();
+    for (Estimates* each : all_estimates(*this)) each->sample.reset();
+}
+
+void State::select_rows(std::span<const std::size_t> rows) {
+    data::Table chosen = data.select(rows);
+    std::map<const Sample*, std::shared_ptr<const Sample>> moved{{nullptr, nullptr}};
+    for (const Estimates* each : all_estimates(*this)) {
+        if (!moved.contains(each->sample.get())) moved[each->sample.get()] = sample_of_rows(*each->sample, rows);
+    }
+    // Nothing has changed until here, so running out of memory leaves the data whole.
+    for (Estimates* each : all_estimates(*this)) each->sample = moved[each->sample.get()];
+    data = std::move(chosen);
+}
+
+void State::grow_samples(std::size_t rows) {
+    for (Estimates* each : all_estimates(*this)) {
+        if (!each->sample) continue;
+        auto grown = std::make_shared<Sample>(*each->sample);
+        if (grown->mask.empty()) grown->mask.assign(grown->count, 1);
+        grown->mask.resize(rows);
+        each->sample = std::move(grown);
+    }
+}
+
+void State::preserve() {
+    Frame::Preserved kept{data, time_series, survey};
+    for (const Estimates* each : all_estimates(*this)) kept.samples[each->fit] = each->sample;
+    frames.back().preserved = std::move(kept);
+}
+
+void State::restore() {
+    Frame::Preserved kept = *std::exchange(frames.back().preserved, std::nullopt);
+    replace_data(std::move(kept.data));
+    time_series = std::move(kept.time_series);
+    survey = std::move(kept.survey);
+    for (Estimates* each : all_estimates(*this)) {
+        if (const auto found = kept.samples.find(each->fit); found != kept.samples.end()) each->sample = found->second;
+    }
+}
+
+void State::add_column(data::Column column) {
+    require_new_variable(data, column.name);
+    data.columns.push_back(std::move(column));
+}
+
+}  // namespace jitfit::frontend
