@@ -3,3 +3,4 @@ target_include_directories(jitfit_frontend PUBLIC include)
 target_link_libraries(jitfit_frontend PUBLIC jitfit_solver fmt::fmt)
 
 add_subdirectory(data)
+set_source_files_properties(session/session.cpp PROPERTIES COMPILE_DEFINITIONS JITFIT_VERSION="${PROJECT_VERSION}")

@@ -157,7 +157,9 @@ std::vector<std::size_t> rows_in_time_order(const State& state) {
     for (std::size_t row = 0; row < state.data.rows; ++row) {
         if (!std::isnan(clock(row).first + clock(row).second)) order.push_back(row);
     }
-    if (!std::ranges::is_sorted(order, {}, clock)) std::ranges::stable_sort(order, {}, clock);
+    if (!std::ranges::is_sorted(order, {}, clock)) {
+        std::ranges::sort(order, {}, [&](std::size_t row) { return std::pair(clock(row), row); });
+    }
     if (const auto twin = std::ranges::adjacent_find(order, {}, clock); twin != order.end()) {
         fail(Rc::repeated_times, "repeated time values{}: rows {} and {} both have {} = {}",
              state.time_series.panel.empty() ? "" : " within a panel", twin[0] + 1, twin[1] + 1, state.time_series.time,

@@ -12,6 +12,9 @@ namespace jitfit::frontend {
 inline constexpr std::size_t kMaxMacroBytes = std::size_t{16} << 20;
 inline constexpr int kMaxMacroDepth = 64;
 
+/// Throws if a macro, a line or a string would have more than kMaxMacroBytes.
+void check_text_size(std::size_t bytes);
+
 /// Replaces `name', `=exp', `:function', `r(name)', `++i', $name and ${name}, innermost first.
 std::string expand_macros(State& state, std::string_view line);
 

@@ -1,0 +1,171 @@
+#include "jitfit/session.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "frontend/commands/table.h"
+#include "frontend/data/read.h"
+#include "frontend/session/evaluate.h"
+#include "frontend/session/runner.h"
+#include "frontend/syntax/text.h"
+#include "frontend/syntax/varlist.h"
+#include "symbolic/missing.h"
+
+namespace jitfit {
+namespace {
+
+using frontend::State;
+
+/// A host sees no exception but Error.
+template <class Work>
+auto as_public_call(Work work) {
+    try {
+        return work();
+    } catch (const std::exception&) {
+        throw frontend::current_error();
+    }
+}
+
+/// The same for work that the host hears of as a command, even if it fails.
+template <class Work>
+auto as_reported_call(State& state, Work work) {
+    state.outermost.clear();
+    try {
+        return as_public_call(work);
+    } catch (const Error& error) {
+        const Result failed{.cmd = state.outermost,
+                            .rc = error.rc,
+                            .error = error.what(),
+                            .notes = std::exchange(state.notes, {}),
+                            .text = std::exchange(state.text, {})};
+        state.flow = frontend::Flow::next;
+        if (state.callbacks.result) state.callbacks.result(failed);
+        throw;
+    }
+}
+
+Result run_top_level(State& state, const frontend::Script& script) {
+    state.flow = frontend::Flow::next;
+    Result last;
+    for (const frontend::Statement& statement : script) {
+        last = as_reported_call(state, [&] { return run_statement(state, statement); });
+        if (state.callbacks.result) state.callbacks.result(last);
+        if (state.flow == frontend::Flow::exit) break;
+        state.flow = frontend::Flow::next;
+    }
+    return last;
+}
+
+void put_host_column(State& state, const std::string& name, data::Column column) {
+    column.name = name;
+    const std::size_t rows = column.values.size();
+    data::Column* old = state.data.find(name);
+    const bool alone = state.data.columns.size() == (old != nullptr ? 1 : 0);
+    if (rows != state.data.rows && !alone) {
+        fail(Rc::conformability, "'{}' has {} values, but the data have {} rows", name, rows, state.data.rows);
+    }
+    if (rows != state.data.rows) {
+        if (old == nullptr) frontend::require_new_variable(state.data, name);
+        state.replace_data({.rows = rows, .columns = {std::move(column)}});
+    } else if (old != nullptr) {
+        *old = std::move(column);
+    } else {
+        state.add_column(std::move(column));
+    }
+}
+
+}  // namespace
+
+std::string_view version() { return JITFIT_VERSION; }
+
+Session::Session(SessionOptions options)
+    : state_(as_public_call([&] {
+          if (options.threads < 0) fail(Rc::syntax, "the number of threads cannot be {}", options.threads);
+          if (options.lanes != 0 && options.lanes != 2 && options.lanes != 4 && options.lanes != 8) {
+              fail(Rc::syntax, "lanes must be 2, 4 or 8, not {}", options.lanes);
+          }
+          return std::make_unique<State>(std::move(options));
+      })) {}
+Session::Session(Session&&) noexcept = default;
+Session& Session::operator=(Session&&) noexcept = default;
+Session::~Session() = default;
+
+void Session::load(const std::string& path) {
+    State& state = *state_;
+    as_reported_call(state, [&] {
+        state.outermost = "use";
+        data::ReadOptions options;
+        options.progress = [&](double done) { return state.progress("loading", done, 1), true; };
+        data::Loaded loaded = data::read_table(path, options, state.workers);
+        state.replace_data(std::move(loaded.table));
+        for (std::string& note : loaded.notes) state.note(std::move(note));
+    });
+}
+
+void Session::borrow(const std::string& name, std::span<const double> values, std::shared_ptr<const void> owner) {
+    as_public_call([&] {
+        data::Column column{.values = values, .extent = data::Extent::of(values), .owner = std::move(owner)};
+        const bool has_numbers = column.extent.missing < values.size();
+        if (has_numbers && (std::isinf(column.extent.min) || std::isinf(column.extent.max))) {
+            solver::Buffer copy(values.size());
+            std::ranges::transform(values, copy.data(),
+                                   [](double x) { return std::isinf(x) ? symbolic::missing() : x; });
+            column.assign(std::move(copy));
+        }
+        put_host_column(*state_, name, std::move(column));
+    });
+}
+
+void Session::set_texts(const std::string& name, std::span<const std::string> values) {
+    as_public_call([&] {
+        data::Column column;
+        column.assign_texts(values);
+        put_host_column(*state_, name, std::move(column));
+    });
+}
+
+std::vector<std::string> Session::variables() const { return frontend::variable_names(state_->data); }
+
+std::span<const double> Session::values(std::string_view variable) const {
+    return as_public_call(
+        [&] { return frontend::require_numeric(frontend::require_variable(state_->data, variable)).values; });
+}
+
+Result Session::run(std::string_view commands) {
+    return run_top_level(*state_, as_reported_call(*state_, [&] { return frontend::parse_script(commands); }));
+}
+
+Result Session::run_file(const std::string& path) {
+    const frontend::Script script = as_reported_call(*state_, [&] {
+        state_->outermost = "do";
+        return frontend::read_script(path);
+    });
+    Result last = run_top_level(*state_, script);
+    // As in Stata, `exit` ends the do-file alone.
+    state_->flow = frontend::Flow::next;
+    return last;
+}
+
+bool Session::exited() const { return state_->flow == frontend::Flow::exit; }
+
+bool Session::is_complete(std::string_view commands) { return frontend::is_complete_script(commands); }
+
+std::vector<std::string> Session::completions(std::string_view line) const {
+    std::size_t start = line.size();
+    while (start > 0 && frontend::is_name_part(line[start - 1])) --start;
+    const std::string_view before = frontend::trim(line.substr(0, start));
+    std::vector<std::string> names;
+    if (before.empty() || before == "help" || frontend::abbreviates(before, "QUIetly") ||
+        (before.ends_with(':') && before.find('{') == std::string_view::npos)) {
+        for (const frontend::CommandRow& row : frontend::command_table())
+            names.push_back(frontend::lowercase(row.pattern));
+        for (const auto& [name, program] : state_->programs) names.push_back(name);
+    } else {
+        names = variables();
+    }
+    std::erase_if(names, [&](const std::string& name) { return !name.starts_with(line.substr(start)); });
+    std::ranges::sort(names);
+    return names;
+}
+
+}  // namespace jitfit

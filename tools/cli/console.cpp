@@ -1,0 +1,104 @@
+#include "console.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <csignal>
+#include <cstdio>
+#include <string>
+#include <utility>
+
+#include "arguments.h"
+
+namespace jitfit::cli {
+namespace {
+
+constexpr int kNotConvergedCode = 430;
+
+/// Since the command began.
+std::atomic<int> interrupts = 0;
+
+void count_interrupt(int signal) {
+    if (++interrupts < 3) return;
+    std::signal(signal, SIG_DFL);
+    std::raise(signal);
+}
+
+void write_text(std::FILE* stream, std::string_view text) { std::fwrite(text.data(), 1, text.size(), stream); }
+
+}  // namespace
+
+Console::Console(bool json) : json_(json), on_terminal_(isatty(STDERR_FILENO) != 0) { begin_command(); }
+
+void Console::catch_interrupts() { std::signal(SIGINT, count_interrupt); }
+
+void Console::begin_command() {
+    interrupts = 0;
+    next_progress_ = Clock::now() + std::chrono::seconds(1);
+}
+
+Callbacks Console::callbacks() {
+    Callbacks callbacks;
+    callbacks.note = [this](std::string_view note) { write_message("note: " + std::string(note) + "\n"); };
+    callbacks.result = [this](const Result& result) { write_result(result); };
+    callbacks.cancelled = [] { return interrupts > 0; };
+    if (!json_) callbacks.output = [this](std::string_view text) { hide_progress(), write_text(stdout, text); };
+    if (on_terminal_) {
+        callbacks.progress = [this](std::string_view task, double done, double total) {
+            show_progress(task, done, total);
+        };
+    }
+    return callbacks;
+}
+
+void Console::write_result(const Result& result) {
+    hide_progress();
+    if (json_) write_text(stdout, result.json() + "\n");
+    std::fflush(stdout);
+    if (result.rc == kNotConvergedCode) {
+        unconverged_ = true;
+        write_message("warning r(430): " + result.error + "\n");
+    }
+    next_progress_ = Clock::now() + std::chrono::seconds(1);
+}
+
+void Console::report(const Error& error) { write_message(error.render()); }
+
+void Console::write_message(std::string_view text) {
+    hide_progress();
+    std::fflush(stdout);
+    write_text(stderr, text);
+}
+
+void Console::show_progress(std::string_view task, double done, double total) {
+    constexpr std::size_t kBarWidth = 30;
+    if (Clock::now() < next_progress_) return;
+    next_progress_ = Clock::now() + std::chrono::milliseconds(100);
+    std::string line = "\r" + std::string(task) + " ";
+    if (total > 0) {
+        const double part = std::clamp(done / total, 0.0, 1.0);
+        const auto filled = static_cast<std::size_t>(part * kBarWidth);
+        line += "[" + std::string(filled, '#') + std::string(kBarWidth - filled, ' ') + "] ";
+        line += std::to_string(static_cast<int>(100 * part)) + "%";
+    } else {
+        line += std::to_string(static_cast<long>(done));
+    }
+    std::fflush(stdout);
+    write_text(stderr, line + "\x1b[K");
+    progress_shown_ = true;
+}
+
+void Console::hide_progress() {
+    if (std::exchange(progress_shown_, false)) write_text(stderr, "\r\x1b[K");
+}
+
+int Console::finish() {
+    if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
+        write_message("jitfit: the results could not be written to standard output\n");
+        return kFailure;
+    }
+    return unconverged_ ? kNotConverged : kSuccess;
+}
+
+}  // namespace jitfit::cli
