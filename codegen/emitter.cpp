@@ -20,11 +20,11 @@ constexpr std::size_t kMostArguments = 3;
 enum EntryArgument : unsigned { kPrepared, kInputs, kMask, kFirst, kEnd, kColumns, kStride, kSums };
 
 /// Argument k of row i is `values[k * rows + i]`, and the result replaces the first.
-void evaluate_rows(double (*eval)(const double*), std::size_t arity, double* values, std::size_t rows) {
+void evaluate_rows(const symbolic::Function* function, std::size_t arity, double* values, std::size_t rows) {
     for (std::size_t i = 0; i < rows; ++i) {
         std::array<double, kMostArguments> x{};
         for (std::size_t k = 0; k < arity; ++k) x[k] = values[k * rows + i];
-        values[i] = eval(x.data());
+        values[i] = function->value(x.data());
     }
 }
 
@@ -289,7 +289,7 @@ Vec Emitter::call_on_vectors(void (*address)(), std::span<const Vec> arguments) 
     });
 }
 
-Vec Emitter::call_on_rows(double (*eval)(const double*), std::span<const Vec> arguments) {
+Vec Emitter::call_on_rows(const symbolic::Function& function, std::span<const Vec> arguments) {
     Writer& w = *writer_;
     const std::size_t rows = w.parts * w.lanes;
     if (w.arguments == nullptr) {
@@ -301,7 +301,7 @@ Vec Emitter::call_on_rows(double (*eval)(const double*), std::span<const Vec> ar
     llvm::Type* size = w.ir.getInt64Ty();
     auto* type = llvm::FunctionType::get(w.ir.getVoidTy(), {pointer, size, pointer, size}, false);
     w.ir.CreateCall(type, w.address(evaluate_rows),
-                    {w.address(eval), w.ir.getInt64(arguments.size()), w.arguments, w.ir.getInt64(rows)});
+                    {w.address(&function), w.ir.getInt64(arguments.size()), w.arguments, w.ir.getInt64(rows)});
     return w.load(w.arguments);
 }
 

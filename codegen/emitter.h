@@ -9,6 +9,7 @@
 #include <span>
 
 #include "codegen/host.h"
+#include "symbolic/functions.h"
 
 namespace llvm {
 class Module;
@@ -98,7 +99,7 @@ public:
     /// Calls a function that takes and gives vectors in registers.
     Vec call_on_vectors(void (*address)(), std::span<const Vec> arguments);
     /// Calls `eval` on each row's arguments in turn.
-    Vec call_on_rows(double (*eval)(const double*), std::span<const Vec> arguments);
+    Vec call_on_rows(const symbolic::Function& function, std::span<const Vec> arguments);
 
     void store(std::size_t column, const Vec& value);
     void add_product(std::size_t sum, const Vec& left, const Vec& right);

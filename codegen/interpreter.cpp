@@ -42,7 +42,7 @@ struct BlockStep {
     }
 
     void call(const symbolic::Function& function) const {
-        for (std::size_t i = 0; i < rows; ++i) out[i] = function.eval(std::array{a[i], b[i], c[i]}.data());
+        for (std::size_t i = 0; i < rows; ++i) out[i] = function.value(std::array{a[i], b[i], c[i]}.data());
     }
 };
 

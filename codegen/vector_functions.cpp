@@ -150,7 +150,7 @@ Vec emit_function(Emitter& emitter, const symbolic::Function& function, Vecs arg
     const bool may_use_sleef =
         row.sleef != nullptr && style != CallStyle::exact && target.lanes == target.register_lanes;
     void (*const address)() = may_use_sleef ? (*row.sleef)[target.lanes / 4] : nullptr;
-    if (address == nullptr) return emitter.call_on_rows(function.eval, arguments);
+    if (address == nullptr) return emitter.call_on_rows(function, arguments);
     if (row.sleef_limit != kUnlimited) emitter.distrust(magnitude(arguments[0]) > row.sleef_limit);
     return emitter.call_on_vectors(address, arguments);
 }

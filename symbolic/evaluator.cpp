@@ -19,7 +19,7 @@ double evaluate_operation(const Node& node, const double* x) {
         case Op::less_equal: return std::isnan(x[1]) || x[0] <= x[1] ? 1 : 0;
         case Op::equal: return x[0] == x[1] || (std::isnan(x[0]) && std::isnan(x[1])) ? 1 : 0;
         case Op::select: return x[0] != 0 ? x[1] : x[2];
-        case Op::call: return node.function->eval(x);
+        case Op::call: return node.function->value(x);
         default: throw std::logic_error("a leaf has no operation");
     }
 }

@@ -47,6 +47,12 @@ struct Function {
     /// Where the derivative rule is tested, for every argument. Empty where differences cannot test it.
     Interval smooth_on{-3, 3};
 
+    /// For a host's function, in place of `eval`. It must not throw.
+    double (*foreign)(const void* context, const double* x) = nullptr;
+    const void* context = nullptr;
+
+    bool is_primitive() const { return eval != nullptr || foreign != nullptr; }
+    double value(const double* x) const { return eval != nullptr ? eval(x) : foreign(context, x); }
     bool accepts(std::size_t count) const { return count >= arity && count - arity <= optional; }
 };
 

@@ -59,7 +59,7 @@ Expr Graph::lookup(std::size_t first_parameter, std::size_t count, Expr offset) 
 Expr Graph::apply(Op op, std::initializer_list<Expr> operands) { return rebuild({.op = op}, operands); }
 
 Expr Graph::call(const Function& function, std::span<const Expr> args) {
-    if (function.eval == nullptr || args.size() != function.arity) return function.define(args);
+    if (!function.is_primitive() || args.size() != function.arity) return function.define(args);
     return rebuild({.op = Op::call, .function = &function}, args);
 }
 

@@ -26,6 +26,7 @@ struct Program;
 /// What `ml model` declared.
 struct MlProblem;
 class Interceptor;
+class Registry;
 
 template <class Value>
 using ByName = std::map<std::string, Value, std::less<>>;
@@ -120,6 +121,8 @@ struct State {
     ByName<std::string> text_scalars;
     ByName<Matrix> matrices;
     ByName<std::shared_ptr<const Program>> programs;
+    /// The models and functions of plugins and of the host. Null if there are none.
+    std::shared_ptr<const Registry> registry;
     std::shared_ptr<MlProblem> ml;
     /// Set while a program is traced.
     Interceptor* interceptor = nullptr;

@@ -4,10 +4,12 @@
 #include <stdexcept>
 #include <string>
 
+#include "jitfit/export.h"
+
 namespace jitfit {
 
 /// Why a command was refused. `what()` is the message alone.
-struct Error : std::runtime_error {
+struct JITFIT_API Error : std::runtime_error {
     Error(int code, const std::string& message) : std::runtime_error(message), rc(code) {}
 
     /// Stata's return code, such as 111 for an unknown name or 198 for bad syntax.

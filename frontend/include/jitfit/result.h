@@ -9,6 +9,8 @@
 #include <utility>
 #include <vector>
 
+#include "jitfit/export.h"
+
 namespace jitfit {
 
 /// A few values by name, in the order in which they were first set.
@@ -87,7 +89,7 @@ struct Inference {
     double ci_upper = 0;
 };
 
-struct CoefficientTable {
+struct JITFIT_API CoefficientTable {
     std::vector<Coefficient> coefficients;
     /// The variance of the coefficients' `b`, row by row.
     std::vector<double> V;
@@ -115,7 +117,7 @@ struct Timing {
     double passes = 0;
 };
 
-struct Result {
+struct JITFIT_API Result {
     std::string cmd;
     /// Stata's return code. A fit that did not converge has 430, and all of its results.
     int rc = 0;

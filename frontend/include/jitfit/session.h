@@ -15,10 +15,14 @@ namespace jitfit {
 
 namespace frontend {
 struct State;
-}
+struct SessionAccess;
+}  // namespace frontend
+
+class Dataset;
+struct Extensions;
 
 /// Such as "0.1.0".
-std::string_view version();
+JITFIT_API std::string_view version();
 
 enum class Backend {
     automatic,    ///< machine code, unless the job is too small to repay compiling
@@ -51,7 +55,7 @@ struct SessionOptions {
 
 /// Data, estimates, macros and programs that commands share. Sessions are independent of each other; each is for one
 /// thread at a time. Bad input throws `Error`, and the session stays usable.
-class Session {
+class JITFIT_API Session {
 public:
     explicit Session(SessionOptions options = {});
     Session(Session&&) noexcept;
@@ -61,6 +65,8 @@ public:
     /// Replaces the data by a file of any supported format; "-" is standard input. Notes on how the file was read
     /// become part of the next command's result.
     void load(const std::string& path);
+    /// Replaces the data by a host's columns, which are borrowed.
+    void use(const Dataset& data);
     /// Adds or replaces a variable, in which NaN and infinity are missing. The values are not copied: they must not
     /// change or end while the session holds the variable, which `owner` can see to.
     void borrow(const std::string& name, std::span<const double> values, std::shared_ptr<const void> owner = {});
@@ -69,6 +75,9 @@ public:
     std::vector<std::string> variables() const;
     /// The values of a numeric variable, valid until the next command.
     std::span<const double> values(std::string_view variable) const;
+
+    /// Adds models and functions: the host's own, or those that `load_plugin` gives. See jitfit/extensions.h.
+    void extend(const Extensions& extensions);
 
     /// Runs one command, or the lines of a do-file, and gives the result of the last. The first failure throws.
     Result run(std::string_view commands);
@@ -82,6 +91,7 @@ public:
     std::vector<std::string> completions(std::string_view line) const;
 
 private:
+    friend struct frontend::SessionAccess;
     std::unique_ptr<frontend::State> state_;
 };
 
