@@ -46,10 +46,7 @@ private:
         fail_at(line, Rc::unknown_command, "jitfit never starts a shell or another program");
     }
     if (word.empty()) fail_at(line.substr(0, 1), Rc::unknown_command, "a command must begin with its name");
-    std::vector<std::string> names;
-    for (const CommandRow& row : command_table()) names.push_back(lowercase(row.pattern));
-    for (const auto& [name, program] : state.programs) names.push_back(name);
-    const std::string advice = did_you_mean(word, names);
+    const std::string advice = did_you_mean(word, command_names(state));
     throw Fault(Rc::unknown_command, fmt::format("command {} is unrecognized", word), word,
                 advice.empty() ? "'help' lists the commands that jitfit has." : advice);
 }
@@ -76,12 +73,32 @@ Result dispatch_command(State& state, std::string_view line, const Statement* st
 
 }  // namespace
 
+std::span<const CommandGroup> command_groups() {
+    static constexpr CommandGroup kGroups[] = {
+        {"Least squares", estimation_commands},
+        {"Likelihoods and moments", likelihood_commands},
+        {"After a fit", post_commands},
+        {"Plots, reports and tables", output_commands},
+        {"Prefixes", prefix_commands},
+        {"Files and data", data_commands},
+        {"Variables, macros and do-files", basic_commands},
+        {"Programming", program_commands},
+    };
+    return kGroups;
+}
+
+std::vector<std::string> command_names(const State& state) {
+    std::vector<std::string> names;
+    for (const CommandRow& row : command_table()) names.push_back(lowercase(row.pattern));
+    for (const auto& [name, program] : state.programs) names.push_back(name);
+    return names;
+}
+
 std::span<const CommandRow> command_table() {
     static const std::vector<CommandRow> table = [] {
         std::vector<CommandRow> all;
-        for (const auto rows_of : {estimation_commands, likelihood_commands, post_commands, output_commands,
-                                   prefix_commands, data_commands, basic_commands, program_commands}) {
-            for (const CommandRow& row : rows_of()) all.push_back(row);
+        for (const CommandGroup& group : command_groups()) {
+            for (const CommandRow& row : group.rows()) all.push_back(row);
         }
         return all;
     }();

@@ -35,7 +35,15 @@ std::vector<CommandRow> post_commands();
 std::vector<CommandRow> prefix_commands();
 std::vector<CommandRow> program_commands();
 
+struct CommandGroup {
+    std::string_view title;
+    std::vector<CommandRow> (*rows)();
+};
+
+std::span<const CommandGroup> command_groups();
 std::span<const CommandRow> command_table();
+/// Of all commands, and of the programs in memory.
+std::vector<std::string> command_names(const State& state);
 
 /// Null if `word` names or abbreviates no command.
 const CommandRow* find_command(std::string_view word);

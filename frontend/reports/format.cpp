@@ -1,12 +1,13 @@
 #include "frontend/reports/format.h"
 
 #include <algorithm>
-#include <array>
+
 #include <charconv>
-#include <chrono>
+
 #include <cmath>
 
 #include "frontend/fault.h"
+#include "frontend/session/calendar.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/missing.h"
 
@@ -55,14 +56,12 @@ std::string fixed_format(double value, const Format& format) {
     return format.commas ? with_commas(text) : text;
 }
 
-std::string date_format(double days) {
-    constexpr std::array<std::string_view, 12> kMonths{"jan", "feb", "mar", "apr", "may", "jun",
-                                                       "jul", "aug", "sep", "oct", "nov", "dec"};
-    if (std::abs(days) > 3e6) return general_format(days, {});
-    const std::chrono::sys_days epoch = std::chrono::year(1960) / 1 / 1;
-    const std::chrono::year_month_day date(epoch + std::chrono::days(static_cast<int>(std::floor(days))));
-    return fmt::format("{:02}{}{}", static_cast<unsigned>(date.day()), kMonths[static_cast<unsigned>(date.month()) - 1],
-                       static_cast<int>(date.year()));
+std::string date_format(double value, char unit) {
+    const int per_year = unit == 'm' ? 12 : 4;
+    const std::optional<CalendarDay> date = calendar_day(unit == 'd' ? value : first_day_of(value, per_year));
+    if (!date) return general_format(value, {});
+    if (unit == 'd') return fmt::format("{:02}{}{}", date->day, month_abbreviation(date->month), date->year);
+    return fmt::format("{}{}{}", date->year, unit, (date->month - 1) * per_year / 12 + 1);
 }
 
 std::string missing_text(double value) {
@@ -90,6 +89,8 @@ Format parse_format(std::string_view text) {
     if (take_prefix(rest, '%')) {
         format.left = take_prefix(rest, '-');
         if (rest == "td" || rest == "d") return {.type = 'd', .left = format.left};
+        if (rest == "tm" || rest == "tq") return {.type = rest[1], .width = 7, .left = format.left};
+        if (rest == "ty" || rest == "tg") return format;
         format.zeros = take_prefix(rest, '0');
         if (take_count(rest, format.width) && format.width > 0) {
             if (rest == "s") return {.type = 's', .width = format.width, .left = format.left};
@@ -113,7 +114,8 @@ std::string format_number(double value, const Format& format) {
     } else if (format.type == 'e') {
         text = scientific(value, format.decimals > 0 ? format.decimals : format.width - 7);
     } else {
-        text = format.type == 'd' ? date_format(value) : general_format(value, format);
+        text = format.type == 'd' || format.type == 'm' || format.type == 'q' ? date_format(value, format.type)
+                                                                              : general_format(value, format);
     }
     const auto width = static_cast<std::size_t>(format.width);
     if (format.zeros && std::isfinite(value) && text.size() < width) {

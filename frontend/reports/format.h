@@ -8,7 +8,7 @@ namespace jitfit::frontend {
 
 /// %9.0g, %10.3f, %12.0fc, %-9.2e, %09.2f, %20s, %td.
 struct Format {
-    /// 'g', 'f', 'e', 's', or 'd' for a date.
+    /// 'g', 'f', 'e', 's', or 'd', 'm' or 'q' for a day, a month or a quarter.
     char type = 'g';
     int width = 9;
     int decimals = 0;

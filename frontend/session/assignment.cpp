@@ -4,6 +4,7 @@
 #include <array>
 #include <atomic>
 
+#include "frontend/commands/data/common.h"
 #include "frontend/session/lowering.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
@@ -182,9 +183,9 @@ private:
 }  // namespace
 
 std::optional<Storage> parse_storage(std::string_view word) {
-    constexpr std::array<std::string_view, 6> kWords{"byte", "int", "long", "float", "double", "strL"};
-    const auto* found = std::ranges::find(kWords, word);
-    if (found != kWords.end()) return static_cast<Storage>(found - kWords.begin());
+    const auto* found = std::ranges::find(kNumericTypes, word);
+    if (found != kNumericTypes.end()) return static_cast<Storage>(found - kNumericTypes.begin());
+    if (word == "strL") return Storage::text;
     if (word.starts_with("str") && std::ranges::all_of(word.substr(3), is_digit)) return Storage::text;
     return std::nullopt;
 }

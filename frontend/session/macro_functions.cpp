@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 
+#include "frontend/commands/data/common.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/display.h"
 #include "frontend/session/macros.h"
@@ -147,14 +148,6 @@ std::string matrix_names_function(State& state, std::string_view function, std::
     return join(names);
 }
 
-std::string storage_word(const data::Column& column) {
-    constexpr std::array<std::string_view, 5> kWords{"byte", "int", "long", "float", "double"};
-    if (!column.is_text()) return std::string(kWords[static_cast<std::size_t>(column.storage)]);
-    std::size_t longest = 1;
-    for (const std::string& text : *column.texts) longest = std::max(longest, text.size());
-    return fmt::format("str{}", longest);
-}
-
 std::string value_label_function(const State& state, std::string_view rest) {
     const std::optional<std::string_view> variable = inside_parentheses(take_word(rest));
     const std::optional<double> value = parse_number(rest);
@@ -178,7 +171,7 @@ std::string macro_function(State& state, std::string_view call) {
     if (function == "length" || function == "strlen") return std::to_string(take_macro(state, rest).size());
     if (function == "ustrlen") return std::to_string(display_width(take_macro(state, rest)));
     if (abbreviates(function, "DIsplay")) return render_display(state, rest).text;
-    if (function == "type") return storage_word(require_variable(state.data, rest));
+    if (function == "type") return storage_name(require_variable(state.data, rest));
     if (abbreviates(function, "LABel")) return value_label_function(state, rest);
     if (abbreviates(function, "Format")) {
         const data::Column& column = require_variable(state.data, rest);

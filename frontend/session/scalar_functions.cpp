@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <array>
-#include <chrono>
+
 #include <cmath>
 
 #include "frontend/reports/format.h"
+#include "frontend/session/calendar.h"
 #include "frontend/session/macros.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/functions.h"
@@ -17,7 +18,6 @@ namespace {
 using Values = std::span<const Value>;
 
 constexpr double kUndefined = symbolic::missing();
-constexpr std::chrono::sys_days kFirstDay = std::chrono::year(1960) / 1 / 1;
 
 const std::string& str(const Value& value) { return std::get<std::string>(value); }
 double num(const Value& value) { return std::get<double>(value); }
@@ -53,22 +53,20 @@ Value uppercase(Values x) {
     return text;
 }
 
-Value day_number(Values x) {
-    const double month = num(x[0]), day = num(x[1]), year = num(x[2]);
-    if (!(month >= 1 && month <= 12 && day >= 1 && day <= 31 && year >= 100 && year <= 9999)) return kUndefined;
-    const auto date = std::chrono::year(static_cast<int>(year)) / static_cast<int>(month) / static_cast<int>(day);
-    return date.ok() ? static_cast<double>((std::chrono::sys_days(date) - kFirstDay).count()) : kUndefined;
+Value date_part(Values x, int CalendarDay::* part) {
+    const std::optional<CalendarDay> date = calendar_day(num(x[0]));
+    return date ? *date.*part : kUndefined;
 }
 
-template <class Part>
-Value date_part(Values x, Part part) {
-    if (!(std::abs(num(x[0])) < 3e6)) return kUndefined;
-    const std::chrono::year_month_day date(kFirstDay + std::chrono::days(static_cast<int>(std::floor(num(x[0])))));
-    return static_cast<double>(part(date));
+double remainder_from_zero(double value, double divisor) {
+    return std::floor(value) - divisor * std::floor(value / divisor);
 }
 
-Value period_number(Values x, double per_year) {
-    return num(x[1]) >= 1 && num(x[1]) <= per_year ? (num(x[0]) - 1960) * per_year + num(x[1]) - 1 : kUndefined;
+/// A date that is typed in must be one.
+Value typed_date(double value, Values x) {
+    if (std::isnan(value))
+        fail(Rc::syntax, "'{}' is not a date such as td(31jan2024), tm(2024m1) or tq(2024q1)", str(x[0]));
+    return value;
 }
 
 const ScalarFunction kScalarFunctions[] = {
@@ -102,13 +100,24 @@ const ScalarFunction kScalarFunctions[] = {
      [](Values x) -> Value {
          return num(x[0]) >= 1 && num(x[0]) < 256 ? std::string(1, static_cast<char>(static_cast<int>(num(x[0])))) : "";
      }},
-    {"mdy", "nnn", false, day_number},
-    {"year", "n", false, [](Values x) { return date_part(x, [](auto d) { return static_cast<int>(d.year()); }); }},
-    {"month", "n", false,
-     [](Values x) { return date_part(x, [](auto d) { return static_cast<unsigned>(d.month()); }); }},
-    {"day", "n", false, [](Values x) { return date_part(x, [](auto d) { return static_cast<unsigned>(d.day()); }); }},
-    {"ym", "nn", false, [](Values x) { return period_number(x, 12); }},
-    {"yq", "nn", false, [](Values x) { return period_number(x, 4); }},
+    {"mdy", "nnn", false, [](Values x) -> Value { return day_number(num(x[2]), num(x[0]), num(x[1])); }},
+    {"date daily", "ss", false, [](Values x) -> Value { return read_day(str(x[0]), str(x[1])); }},
+    {"year yofd", "n", false, [](Values x) { return date_part(x, &CalendarDay::year); }},
+    {"month", "n", false, [](Values x) { return date_part(x, &CalendarDay::month); }},
+    {"day", "n", false, [](Values x) { return date_part(x, &CalendarDay::day); }},
+    {"quarter", "n", false, [](Values x) -> Value { return remainder_from_zero(period_of_day(num(x[0]), 4), 4) + 1; }},
+    {"dow", "n", false, [](Values x) -> Value { return remainder_from_zero(num(x[0]) + 5, 7); }},
+    {"doy", "n", false,
+     [](Values x) -> Value { return std::floor(num(x[0])) + 1 - first_day_of(period_of_day(num(x[0]), 1), 1); }},
+    {"ym", "nn", false, [](Values x) -> Value { return period_number(num(x[0]), num(x[1]), 12); }},
+    {"yq", "nn", false, [](Values x) -> Value { return period_number(num(x[0]), num(x[1]), 4); }},
+    {"mofd", "n", false, [](Values x) -> Value { return period_of_day(num(x[0]), 12); }},
+    {"qofd", "n", false, [](Values x) -> Value { return period_of_day(num(x[0]), 4); }},
+    {"dofm", "n", false, [](Values x) -> Value { return first_day_of(num(x[0]), 12); }},
+    {"dofq", "n", false, [](Values x) -> Value { return first_day_of(num(x[0]), 4); }},
+    {"td", "s", false, [](Values x) { return typed_date(read_day(str(x[0]), "DMY"), x); }},
+    {"tm", "s", false, [](Values x) { return typed_date(read_period(str(x[0]), 12), x); }},
+    {"tq", "s", false, [](Values x) { return typed_date(read_period(str(x[0]), 4), x); }},
 };
 
 constexpr double kLargestCount = 1e15;

@@ -1,5 +1,7 @@
 #include "jitfit/session.h"
 
+#include <sys/stat.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -15,6 +17,9 @@ namespace jitfit {
 namespace {
 
 using frontend::State;
+
+/// A smaller file is likely to be fitted by the interpreter, and then LLVM need never start.
+constexpr off_t kBytesWorthCompiling = 200'000;
 
 /// A host sees no exception but Error.
 template <class Work>
@@ -94,6 +99,8 @@ void Session::load(const std::string& path) {
     State& state = *state_;
     as_reported_call(state, [&] {
         state.outermost = "use";
+        struct stat file{};
+        if (stat(path.c_str(), &file) == 0 && file.st_size > kBytesWorthCompiling) state.compiler.warm_up();
         data::ReadOptions options;
         options.progress = [&](double done) { return state.progress("loading", done, 1), true; };
         data::Loaded loaded = data::read_table(path, options, state.workers);
@@ -157,9 +164,7 @@ std::vector<std::string> Session::completions(std::string_view line) const {
     std::vector<std::string> names;
     if (before.empty() || before == "help" || frontend::abbreviates(before, "QUIetly") ||
         (before.ends_with(':') && before.find('{') == std::string_view::npos)) {
-        for (const frontend::CommandRow& row : frontend::command_table())
-            names.push_back(frontend::lowercase(row.pattern));
-        for (const auto& [name, program] : state_->programs) names.push_back(name);
+        names = frontend::command_names(*state_);
     } else {
         names = variables();
     }

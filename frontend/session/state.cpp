@@ -81,6 +81,7 @@ std::string State::temporary_name() {
 void State::replace_data(data::Table table) {
     data = std::move(table);
     time_series = {};
+    value_labels.clear();
     survey.reset();
     for (Estimates* each : all_estimates(*this)) each->sample.reset();
 }
@@ -114,7 +115,9 @@ void State::preserve() {
 
 void State::restore() {
     Frame::Preserved kept = *std::exchange(frames.back().preserved, std::nullopt);
+    auto labels = std::move(value_labels);
     replace_data(std::move(kept.data));
+    value_labels = std::move(labels);
     time_series = std::move(kept.time_series);
     survey = std::move(kept.survey);
     for (Estimates* each : all_estimates(*this)) {

@@ -120,6 +120,8 @@ struct State {
     ByName<double> scalars;
     ByName<std::string> text_scalars;
     ByName<Matrix> matrices;
+    /// By `label define`. Never null.
+    ByName<std::shared_ptr<const std::vector<data::ValueLabel>>> value_labels;
     ByName<std::shared_ptr<const Program>> programs;
     /// The models and functions of plugins and of the host. Null if there are none.
     std::shared_ptr<const Registry> registry;
@@ -144,9 +146,8 @@ struct State {
     int command_depth = 0;
     std::size_t temporaries_made = 0;
     Flow flow = Flow::next;
-    /// The name of the outermost running command, and the result of the last one that ended.
+    /// The name of the outermost running command.
     std::string outermost;
-    Result last;
 
     void print(std::string_view piece);
     /// A warning, as one sentence without a line end. It is part of the Result even when quiet.

@@ -1,5 +1,7 @@
 #include "frontend/session/stored.h"
 
+#include <array>
+#include <ctime>
 #include <filesystem>
 #include <limits>
 #include <numbers>
@@ -16,6 +18,8 @@ Value system_value(const State& state, std::string_view name) {
         {"rc", state.captured_rc},
         {"noisily", state.quiet ? 0 : 1},
         {"processors", state.workers.count()},
+        {"version", 19},
+        {"stata_version", 19},
         {"pi", std::numbers::pi},
         {"epsdouble", std::numeric_limits<double>::epsilon()},
         {"epsfloat", std::numeric_limits<float>::epsilon()},
@@ -25,6 +29,15 @@ Value system_value(const State& state, std::string_view name) {
     };
     for (const auto& [key, value] : numbers) {
         if (key == name) return value;
+    }
+    if (name == "seed") return static_cast<double>(state.seed.seed);
+    if (name == "os") return "Unix";
+    if (name == "current_date" || name == "current_time") {
+        const std::time_t now = std::time(nullptr);
+        std::tm local{};
+        std::array<char, 32> text{};
+        std::strftime(text.data(), text.size(), name == "current_date" ? "%e %b %Y" : "%T", localtime_r(&now, &local));
+        return text.data();
     }
     if (name == "pwd") return std::filesystem::current_path().string();
     fail_at(name, Rc::unknown_function, "c({}) is not supported", name);

@@ -71,6 +71,8 @@ Distribution::Distribution(const Observations& observations) {
     }
 }
 
+Distribution::Distribution(std::vector<double> numbers) : sorted_(std::move(numbers)) { std::ranges::sort(sorted_); }
+
 double Distribution::percentile(double percent) const {
     if (sorted_.empty()) return symbolic::missing();
     const double share =

@@ -52,6 +52,7 @@ Summary summarize(const State& state, const Observations& observations, bool wit
 class Distribution {
 public:
     explicit Distribution(const Observations& observations);
+    explicit Distribution(std::vector<double> numbers);
 
     /// Stata's rule: the first value whose cumulative weight passes the share, or on a tie, its mean with the one
     /// before.

@@ -261,6 +261,11 @@ private:
             return {.kind = Kind::stored, .name = group(), .prefix = node.name};
         }
         node.kind = Kind::call;
+        if (node.name == "td" || node.name == "tm" || node.name == "tq") {
+            const std::string_view date = group();
+            node.operands.push_back({.kind = Kind::text, .source = date, .name = date});
+            return node;
+        }
         arguments(node, ")");
         return node;
     }

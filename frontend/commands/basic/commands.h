@@ -5,8 +5,12 @@
 
 namespace jitfit::frontend {
 
-CommandFunction run_assert, run_creturn, run_display, run_do, run_egen, run_format, run_generate, run_global, run_help,
-    run_include, run_input, run_label, run_local, run_macro, run_matrix, run_noisily, run_preserve, run_quietly,
-    run_quiet_do, run_replace, run_restore, run_scalar, run_set, run_summarize, run_tsset, run_version, run_xtset;
+CommandFunction run_generate, run_replace, run_egen, run_summarize, run_label, run_format;
+CommandFunction run_display, run_local, run_global, run_macro, run_scalar, run_matrix, run_matlist;
+CommandFunction run_quietly, run_noisily, run_do, run_quiet_do, run_include, run_version, run_assert;
+CommandFunction run_preserve, run_restore, run_set, run_tsset, run_cd, run_pwd, run_log, run_compress, run_help;
+
+/// Appends a new variable, and says how many of its values are missing.
+void add_generated(State& state, data::Column column);
 
 }  // namespace jitfit::frontend

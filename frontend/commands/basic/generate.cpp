@@ -1,10 +1,10 @@
 // generate and replace.
 #include <algorithm>
 #include <atomic>
-#include <bit>
 #include <cmath>
 
 #include "frontend/commands/basic/commands.h"
+#include "frontend/commands/data/common.h"
 #include "frontend/session/assignment.h"
 #include "frontend/syntax/options.h"
 #include "frontend/syntax/text.h"
@@ -12,10 +12,6 @@
 
 namespace jitfit::frontend {
 namespace {
-
-std::string counted(std::size_t count, std::string_view noun) {
-    return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
-}
 
 /// Where before() or after() puts a new variable.
 std::size_t read_position(const data::Table& table, std::string_view text) {
@@ -48,15 +44,18 @@ std::pair<std::size_t, std::size_t> count_changes(const State& state, const data
 
 }  // namespace
 
+void add_generated(State& state, data::Column column) {
+    const std::size_t missing = column.extent.missing;
+    state.add_column(std::move(column));
+    if (missing > 0) state.print(fmt::format("({} generated)\n", counted(missing, "missing value")));
+}
+
 Result run_generate(State& state, const Command& command) {
     const auto [target, expression] = split_assignment(command.main);
     const NewVariable wanted = parse_new_variable(state.data, target);
     const auto position = static_cast<std::ptrdiff_t>(read_position(state.data, command.options));
-    data::Column column = generated_column(state, wanted, expression, command);
-    const std::size_t missing = column.extent.missing;
-    state.add_column(std::move(column));
+    add_generated(state, generated_column(state, wanted, expression, command));
     std::rotate(state.data.columns.begin() + position, state.data.columns.end() - 1, state.data.columns.end());
-    if (missing > 0) state.print(fmt::format("({} generated)\n", counted(missing, "missing value")));
     return {};
 }
 

@@ -112,7 +112,8 @@ Result describe_series(State& state, std::size_t gaps) {
         result.scalars.set("imax", panel->extent.max);
     }
     const auto shown = [&](double value) {
-        return std::string(trim(format_number(value, time.format == "%td" ? "%td" : "%16.0g")));
+        return std::string(trim(format_number(
+            value, time.format == "%td" || time.format == "%tm" || time.format == "%tq" ? time.format : "%16.0g")));
     };
     state.print(fmt::format(" Time variable: {}, {} to {}{}\n         Delta: {} unit{}\n", series.time,
                             shown(time.extent.min), shown(time.extent.max), gaps > 0 ? ", but with gaps" : "",
