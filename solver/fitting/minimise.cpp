@@ -105,7 +105,10 @@ private:
     // Where the objective is too flat to judge a step, the gradient does.
     bool try_blindly(const VectorXd& u) {
         Local trial = objective_.evaluate(destination(objective_, here_, u));
-        if (!(trial.value <= here_.value + 4 * blur_) || !objective_.linearise(trial)) return false;
+        overshoot_ = 1;
+        if (!std::isfinite(trial.value) || !objective_.linearise(trial)) return false;
+        overshoot_ = std::max(1.0, std::sqrt(trial.predicted() / here_.predicted()));
+        if (trial.value > here_.value + 4 * blur_) return false;
         const bool better = trial.predicted() < 0.9 * here_.predicted() || trial.value < here_.value - 4 * blur_;
         return better && !evaporates(trial) && accept(std::move(trial));
     }
@@ -119,7 +122,7 @@ private:
 
     bool advance(const VectorXd& step) {
         if (newton_pays() && try_newton()) return true;
-        if (here_.predicted() <= 10 * blur_) return try_blindly(step) || try_blindly(0.5 * step);
+        if (here_.predicted() <= 10 * blur_) return try_blindly(step) || try_blindly(step / (1 + overshoot_));
         return (!damped_ && try_gauss_newton(step)) || try_damped();
     }
 
@@ -239,6 +242,8 @@ private:
     VectorXd metric_;
 
     double last_gain_ = 0;
+    /// How far beyond the minimum the last blind step went, in multiples of the distance to it.
+    double overshoot_ = 1;
     double last_length_ = 1;
     double last_damping_ = 0;
 };
