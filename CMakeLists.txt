@@ -24,12 +24,24 @@ endif()
 find_package(fmt REQUIRED)
 find_package(PkgConfig REQUIRED)
 
+# In a unity build, the sources of each folder are compiled together.
+function(jitfit_group_by_folder target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS ARGN)
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(RELATIVE_PATH folder BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+
 # Declares the library of all sources under the current folder.
 # Its include path holds only a link to that folder, so a layer sees just itself and the layers that it links, and a
 # backward include fails to build.
 function(jitfit_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
   add_library(jitfit_${name} STATIC ${sources})
+  jitfit_group_by_folder(jitfit_${name} ${sources})
   set(view ${PROJECT_BINARY_DIR}/layers/${name})
   file(MAKE_DIRECTORY ${view})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/${name} SYMBOLIC)
