@@ -14,3 +14,12 @@ foreach(layer symbolic codegen solver frontend)
   target_link_libraries(${layer}_tests PRIVATE jitfit_${layer} Catch2::Catch2WithMain)
   add_test(NAME ${layer} COMMAND ${layer}_tests WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endforeach()
+
+add_test(NAME examples COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/examples.py $<TARGET_FILE:jitfit>)
+
+# The reference cases hold other people's data, so they lie outside the project.
+set(reference_check ${PROJECT_SOURCE_DIR}/../shared/reference/check)
+add_test(NAME reference
+         COMMAND sh -c "test -f \"$0\" || { echo 'The reference cases are absent.'; exit 77; }; python3 \"$0\" \"$1\""
+                 ${reference_check} $<TARGET_FILE:jitfit>)
+set_tests_properties(reference PROPERTIES SKIP_RETURN_CODE 77)
