@@ -3,4 +3,4 @@ find_package(TBB REQUIRED)
 
 jitfit_layer(solver)
 target_link_libraries(jitfit_solver PUBLIC jitfit_codegen PRIVATE Eigen3::Eigen TBB::tbb)
-set_source_files_properties(gram.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+set_source_files_properties(cross_sums.cpp gram.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)

@@ -2,23 +2,10 @@
 #include <cmath>
 
 #include "solver/fitting/problem.h"
-#include "symbolic/evaluator.h"
+#include "solver/models/undefined.h"
 
 namespace jitfit::solver {
 namespace {
-
-// Follows non-finite operands down to the node where a finite value was first lost.
-symbolic::Id innermost_undefined(const symbolic::Graph& graph, symbolic::Id id, const std::vector<double>& values) {
-    for (;;) {
-        const symbolic::Node& node = graph[id];
-        std::span<const symbolic::Id> operands = node.operands();
-        if (node.op == symbolic::Op::select) operands = operands.subspan(values[node.args[0]] != 0 ? 1 : 2, 1);
-        const auto deeper =
-            std::ranges::find_if(operands, [&](symbolic::Id arg) { return !std::isfinite(values[arg]); });
-        if (deeper == operands.end() || graph[*deeper].arity == 0) return id;
-        id = *deeper;
-    }
-}
 
 // Fills in the first row of a tile that has a non-finite residual, or else derivative.
 void find_undefined(const Layout& layout, const Tile& tile, const Space& space, Failure& failure) {
@@ -62,11 +49,8 @@ Failure diagnose_start(const Problem& problem, const Rows& rows, const Local& st
     }
     if (!failure.row || failure.kind != Failure::Kind::undefined_start || !problem.graph_model) return failure;
 
-    std::vector<double> inputs(problem.given_inputs);
-    for (std::size_t j = 0; j < inputs.size(); ++j) inputs[j] = rows.inputs[j][*failure.row];
-    const symbolic::Id root = problem.original_fitted[failure.equations[0]];
-    const std::vector<double> values = evaluate_nodes(problem.original, {&root, 1}, span_of(start.b), inputs);
-    if (!std::isfinite(values[root])) failure.term = innermost_undefined(problem.original, root, values);
+    failure.term = undefined_term(problem.original, problem.original_fitted[failure.equations[0]], span_of(start.b),
+                                  rows, *failure.row);
     return failure;
 }
 

@@ -6,14 +6,18 @@
 
 namespace jitfit::solver {
 
-std::optional<Rows> warm_rows(const Objective& objective, std::span<const Input> inputs) {
-    const double all = objective.rows->used;
-    const auto parameters = static_cast<double>(objective.space->parameters());
+std::optional<double> warm_size(double all, Index parameter_count) {
+    const auto parameters = static_cast<double>(parameter_count);
     const double wanted = std::clamp(all / 64, std::max(8192.0, 200 * parameters), std::max(1e6, 200 * parameters));
     // With very many parameters, factoring the products costs more than summing them.
     const bool pays = wanted <= all / 8 && parameters * parameters * parameters < 50 * all;
-    if (!pays || !objective.model->row_wise()) return std::nullopt;
-    return thinned(*objective.engine, *objective.rows, inputs, wanted);
+    return pays ? std::optional(wanted) : std::nullopt;
+}
+
+std::optional<Rows> warm_rows(const Objective& objective, std::span<const Input> inputs) {
+    const std::optional<double> wanted = warm_size(objective.rows->used, objective.space->parameters());
+    if (!wanted || !objective.model->row_wise()) return std::nullopt;
+    return thinned(*objective.engine, *objective.rows, inputs, *wanted);
 }
 
 Controls warm_controls(const Controls& controls) {

@@ -5,7 +5,10 @@
 
 namespace jitfit::solver {
 
-/// The rows to start on, if there are enough for that to pay.
+/// How many of `all` rows to start on, if there are enough for that to pay.
+std::optional<double> warm_size(double all, Index parameter_count);
+
+/// Those rows.
 std::optional<Rows> warm_rows(const Objective& objective, std::span<const Input> inputs);
 
 /// The controls for a fit on those rows: no log, and only as close as such a share can get.
