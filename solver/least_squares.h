@@ -29,6 +29,9 @@ struct Loss {
     std::optional<double> scale;
 };
 
+/// In units of the scale. Each gives 95% of the efficiency of least squares on normal errors.
+inline double loss_corner(Loss::Kind kind) { return kind == Loss::Kind::huber ? 1.345 : 2.385; }
+
 /// With none of these set, a fit runs until all its digits have settled.
 struct Tolerances {
     /// Either of these ends the fit: the relative change in the parameters, and in the sum of squares...
@@ -142,8 +145,10 @@ public:
     /// Of each equation's observed values.
     const std::vector<Moments>& observed() const;
 
-    /// For each equation, the estimated parameters whose derivative is the same in all rows, ascending.
-    std::vector<std::vector<std::size_t>> constant_terms(const Solution& solution) const;
+    /// For each equation, the estimated parameters whose derivative is the same in all rows, ascending. With `rows`,
+    /// it looks at those alone, on the calling thread.
+    std::vector<std::vector<std::size_t>> constant_terms(const Solution& solution,
+                                                         const std::optional<Selection>& rows = {}) const;
 
     /// The nearest values below and above the estimate at which the refitted sum of squares reaches `target`. A side on
     /// which it never does gives the parameter's bound, or an infinity; NaN means that the refits failed.

@@ -36,6 +36,8 @@ struct Fit {
         std::optional<double> log_shift;
         /// Set for numeric derivatives.
         std::optional<solver::Differences> differences;
+        /// The same as `black_box`, if that can be evaluated row by row.
+        std::optional<solver::BlackBox> row_wise;
         /// Without a log.
         solver::FitOptions options;
         /// Where the fit started.

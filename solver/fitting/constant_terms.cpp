@@ -29,13 +29,14 @@ std::vector<double> sum_by_derivative(const Engine& engine, const TileSource& so
     });
 }
 
-std::vector<bool> constant_on_all_rows(const Problem& problem, const Model& model, const Solution& solution) {
-    const TileSource source = model.tiles({.b = solution.b}, problem.rows);
-    const double weight = problem.observed[0].weight;
-    const auto totals = sum_by_derivative(problem.engine, source, [](std::size_t, double slope) { return slope; });
-    const auto squares = sum_by_derivative(problem.engine, source, [&](std::size_t c, double slope) {
-        return std::pow(slope * weight / totals[c] - 1, 2);
-    });
+std::vector<bool> constant_on_all_rows(const Engine& engine, const Rows& rows, const Model& model,
+                                       const Solution& solution) {
+    const TileSource source = model.tiles({.b = solution.b}, rows);
+    const Selection& chosen = rows.selection;
+    const double weight = chosen.weights == nullptr ? rows.used : moments_of(engine, chosen.weights, chosen).weight;
+    const auto totals = sum_by_derivative(engine, source, [](std::size_t, double slope) { return slope; });
+    const auto squares = sum_by_derivative(
+        engine, source, [&](std::size_t c, double slope) { return std::pow(slope * weight / totals[c] - 1, 2); });
     const double allowed = std::max(kConstantVariation, 1e4 * model.precision());
     std::vector<bool> constant(totals.size());
     for (std::size_t c = 0; c < totals.size(); ++c) constant[c] = squares[c] <= weight * allowed * allowed;
@@ -43,10 +44,9 @@ std::vector<bool> constant_on_all_rows(const Problem& problem, const Model& mode
 }
 
 // A few rows show that nearly every derivative varies, which spares a pass over all of them.
-std::vector<bool> constant_on_a_few_rows(const Problem& problem, const Solution& solution,
-                                         std::span<const symbolic::Id> slopes) {
+std::vector<bool> constant_on_a_few_rows(const Problem& problem, const Engine& engine, const Selection& rows,
+                                         const Solution& solution, std::span<const symbolic::Id> slopes) {
     constexpr std::size_t kProbes = 16;
-    const Selection& rows = problem.rows.selection;
     std::vector<double> varies(slopes.size());
     std::vector<double> first;
     std::vector<double> inputs(problem.inputs.columns.size());
@@ -62,32 +62,37 @@ std::vector<bool> constant_on_a_few_rows(const Problem& problem, const Solution&
             if (!(std::abs(values[c] - first[c]) < 100 * kConstantVariation * std::abs(first[c]))) varies[c] = 1;
         }
     }
-    if (problem.engine.add_across_shards) problem.engine.add_across_shards(varies);
+    if (engine.add_across_shards) engine.add_across_shards(varies);
     std::vector<bool> constant(slopes.size());
     for (std::size_t c = 0; c < slopes.size(); ++c) constant[c] = varies[c] == 0;
     return constant;
 }
 
-std::vector<bool> constant_in_graph(const Problem& problem, const Solution& solution) {
+std::vector<bool> constant_in_graph(const Problem& problem, const Engine& engine, const Rows& rows,
+                                    const Solution& solution) {
     const GraphModel& model = *problem.graph_model;
     std::vector<symbolic::Id> slopes;
     for (const auto& row : model.slopes())
         slopes.insert(slopes.end(), row.data(), row.data() + model.layout().dense.size());
-    std::vector<bool> constant = constant_on_a_few_rows(problem, solution, slopes);
+    std::vector<bool> constant = constant_on_a_few_rows(problem, engine, rows.selection, solution, slopes);
     for (std::size_t c = 0; c < slopes.size(); ++c) {
         if (constant[c] && model.equations().graph[slopes[c]].on_rows)
-            return constant_on_all_rows(problem, model, solution);
+            return constant_on_all_rows(engine, rows, model, solution);
     }
     return constant;
 }
 
 }  // namespace
 
-std::vector<std::vector<std::size_t>> LeastSquares::constant_terms(const Solution& solution) const {
+std::vector<std::vector<std::size_t>> LeastSquares::constant_terms(const Solution& solution,
+                                                                   const std::optional<Selection>& rows) const {
     const Problem& problem = *state_;
+    const Engine engine = rows ? problem.engine.alone() : problem.engine;
+    const Rows over = rows ? Rows(problem.inputs.pointers(), *rows) : problem.rows;
     const Layout layout = problem.graph_model ? problem.graph_model->layout() : Layout::all_dense(solution.b.size());
-    const std::vector<bool> constant = problem.graph_model ? constant_in_graph(problem, solution)
-                                                           : constant_on_all_rows(problem, *problem.model, solution);
+    const std::vector<bool> constant = problem.graph_model
+                                           ? constant_in_graph(problem, engine, over, solution)
+                                           : constant_on_all_rows(engine, over, *problem.model, solution);
     std::vector<std::vector<std::size_t>> terms(problem.equations());
     for (std::size_t c = 0; c < constant.size(); ++c) {
         const std::size_t parameter = layout.dense[c % layout.dense.size()];

@@ -7,9 +7,6 @@
 namespace jitfit::solver {
 namespace {
 
-// Each gives 95% of the efficiency of least squares on normal errors.
-constexpr double kHuberCorner = 1.345;
-constexpr double kCauchyCorner = 2.385;
 constexpr double kNormalQuartile = 0.6744897501960817;
 
 double huber_loss(double square) { return square <= 1 ? square : 2 * std::sqrt(square) - 1; }
@@ -43,7 +40,7 @@ double value_past(std::span<Weighed> items, double level) {
 }  // namespace
 
 LossModel::LossModel(const Model& plain, Loss::Kind kind, double scale)
-    : plain_(plain), huber_(kind == Loss::Kind::huber), corner_(scale * (huber_ ? kHuberCorner : kCauchyCorner)) {}
+    : plain_(plain), huber_(kind == Loss::Kind::huber), corner_(scale * loss_corner(kind)) {}
 
 TileSource LossModel::reweighted(const Point& point, const Rows& rows, Weigh weigh) const {
     TileSource source = plain_.tiles(point, rows);

@@ -11,6 +11,8 @@ namespace jitfit::frontend {
 struct ParameterOptions {
     /// from() or initial().
     std::optional<std::string_view> starts;
+    /// It was initial(), which takes a matrix by position unless its names are those of the parameters.
+    bool older_spelling = false;
     std::optional<std::string_view> constraints;
     std::optional<std::string_view> fixed;
     std::optional<std::string_view> lower;
@@ -19,12 +21,17 @@ struct ParameterOptions {
 
 ParameterOptions read_parameter_options(Options& options);
 
+/// The parameter of the graph that a user means. Throws `rc`, with a suggestion.
+std::size_t require_parameter(const Model& model, std::string_view name, Rc rc = Rc::not_found);
+
 /// The values in braces, overridden by `name # name # ...`, `name=#`, a matrix by position or by its names, or
 /// `# # ..., copy`.
 solver::Start starting_values(State& state, const ParameterOptions& given, const ParsedModel& parsed);
 
 /// From constraints(), fixed(), lower() and upper(), by parameter of the graph.
 solver::Restrictions read_restrictions(State& state, const ParameterOptions& given, const Model& model);
+
+solver::Constraint fixing_constraint(std::size_t parameters, std::size_t held, double value);
 
 /// Sets e(Cns), if there are constraints.
 void store_constraints(const Model& model, const solver::Restrictions& restrictions, Result& result);

@@ -9,6 +9,9 @@
 
 namespace jitfit::frontend {
 
+/// `model` for the solver, with the black box, derivatives and shift of `fit`. It borrows all but `fit`.
+solver::Regression describe_regression(State& state, const Model& model, const Fit& fit, const Sample& sample);
+
 /// Borrows the state and the estimates. Change `regression` or `options` first to fit the model in another way.
 class RegressionProblem {
 public:

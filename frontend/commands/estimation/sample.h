@@ -1,6 +1,7 @@
 // The rows and weights that an estimator uses. Rows are read only where if, in, weights or missing values require it.
 #pragma once
 
+#include <optional>
 #include <span>
 
 #include "frontend/session/state.h"
@@ -9,16 +10,31 @@
 
 namespace jitfit::frontend {
 
-class EstimationSample {
+struct SampleSize {
+    /// Of the weights as typed; without any, the number of rows.
+    double sum_of_weights = 0;
+    /// What makes relative weights sum to the number of rows; otherwise 1.
+    double weight_scale = 1;
+    /// N: the sum of fweights or of iweights, rounded, or else the number of rows.
+    double observations = 0;
+
+    /// Throws Rc::too_few_observations if N is less.
+    void require_observations(std::size_t parameters) const;
+};
+
+/// Its size is known once it is settled.
+class EstimationSample : public SampleSize {
 public:
     /// `weight` has a definite kind, or none.
-    EstimationSample(State& state, Sample selected, const Weight& weight);
+    EstimationSample(State& state, Sample selected, const Weight& typed);
 
     /// Takes out the rows in which a column is missing. The note on them uses the column's name.
     void screen(const data::Column& column);
     /// Takes out the rows that are not in `other`.
     void keep_only(const Sample& other);
-    /// Ends the screening, notes the rows lost, and sums the weights. Throws Rc::no_observations.
+    /// Throws Rc::no_observations if no row is left.
+    void require_rows() const;
+    /// Ends the screening, requires rows, notes those lost, and sums the weights.
     void settle();
 
     /// The rest is for a settled sample. The weights are `weights`, so `weight_scale` is still to be applied.
@@ -29,19 +45,21 @@ public:
     void apply_weight_scale();
     /// aweights and pweights, of which only the ratios count.
     bool has_relative_weights() const;
-    /// Throws Rc::too_few_observations if N is less.
-    void require_observations(std::size_t parameters) const;
+    /// Of a part of `selection()`.
+    SampleSize size_of(const solver::Engine& engine, const solver::Selection& part) const;
+
+    template <class Test>
+    std::optional<std::size_t> first_row_where(const data::Column& column, Test test) const {
+        for (std::size_t row = first_; row < end_; ++row) {
+            if (rows.has(row) && test(column.values[row])) return row;
+        }
+        return std::nullopt;
+    }
 
     Sample rows;
     Weight weight;
     /// As typed, and shared with the data if they are one variable. Empty without weights.
     data::Column weights;
-    /// Of the weights as typed; without any, the number of rows.
-    double sum_of_weights = 0;
-    /// What makes relative weights sum to the number of rows; otherwise 1.
-    double weight_scale = 1;
-    /// N: the sum of fweights or of iweights, rounded, or else the number of rows.
-    double observations = 0;
 
 private:
     State& state_;

@@ -52,7 +52,7 @@ void screen_for(const State& state, const Vce& vce, EstimationSample& sample);
 class ScoreGroups {
 public:
     /// Throws if there is only one cluster.
-    ScoreGroups(const State& state, const Vce& vce, const EstimationSample& sample);
+    ScoreGroups(State& state, const Vce& vce, const EstimationSample& sample);
 
     /// It borrows this object.
     solver::Dependence dependence() const;

@@ -1,0 +1,144 @@
+#include "frontend/commands/estimation/sample.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstring>
+#include <numbers>
+
+#include "frontend/session/evaluate.h"
+#include "frontend/syntax/text.h"
+
+namespace jitfit::frontend {
+
+EstimationSample::EstimationSample(State& state, Sample selected, const Weight& typed)
+    : rows(std::move(selected)), weight(typed), state_(state) {
+    if (!weight) return;
+    const std::size_t before = rows.count;
+    weights = evaluate_weights(state, weight, rows);
+    lost_ = before - rows.count;
+    if (lost_ > 0) incomplete_.emplace_back("the weight (or it is zero)");
+}
+
+void EstimationSample::screen(const data::Column& column) {
+    const std::size_t before = rows.count;
+    drop_missing(state_, rows, column);
+    if (rows.count == before) return;
+    lost_ += before - rows.count;
+    incomplete_.push_back(column.name);
+}
+
+void EstimationSample::keep_only(const Sample& other) {
+    if (other.mask.empty()) return;
+    if (rows.mask.empty()) {
+        rows = other;
+        return;
+    }
+    std::atomic<std::size_t> count = 0;
+    for_each_block(state_, [&](std::size_t first, std::size_t end) {
+        std::uint8_t* kept = rows.mask.data();
+        const std::uint8_t* allowed = other.mask.data();
+        for (std::size_t row = first; row < end; ++row) kept[row] &= allowed[row];
+        count += solver::Selection{first, end - first, kept}.size();
+    });
+    rows.count = count;
+}
+
+void EstimationSample::require_rows() const {
+    if (rows.count > 0) return;
+    throw Fault(Rc::no_observations, "no observations", {},
+                state_.data.rows == 0 ? "there are no data in memory; load some with use or import delimited"
+                : lost_ > 0           ? "every selected row has a missing value in " + join(incomplete_, " or ")
+                                      : "no row is selected");
+}
+
+void EstimationSample::settle() {
+    require_rows();
+    if (lost_ > 0) {
+        state_.note(fmt::format("{} observation{} left out because of missing values in {}", lost_,
+                                lost_ == 1 ? " is" : "s are", join(incomplete_, ", ")));
+    }
+    end_ = state_.data.rows;
+    if (!rows.mask.empty()) {
+        const std::uint8_t* mask = rows.mask.data();
+        first_ = static_cast<const std::uint8_t*>(std::memchr(mask, 1, end_)) - mask;
+        end_ = static_cast<const std::uint8_t*>(memrchr(mask, 1, end_)) - mask + 1;
+    }
+    if (weight && weights.extent.min < 0) {
+        if (const auto row = first_row_where(weights, [](double w) { return w < 0; })) {
+            fail_at(weight.source, Rc::negative_weight, "the weight is negative in observation {}", *row + 1);
+        }
+    }
+    static_cast<SampleSize&>(*this) = size_of({.workers = &state_.workers}, selection());
+    if (!std::isnormal(sum_of_weights) || !std::isnormal(weight_scale)) {
+        fail_at(weight.source, Rc::invalid_data, "the weights are too large or too small to be added up");
+    }
+}
+
+SampleSize EstimationSample::size_of(const solver::Engine& engine, const solver::Selection& part) const {
+    const auto count = static_cast<double>(part.size());
+    if (!weight) return {.sum_of_weights = count, .observations = count};
+    const double sum = solver::moments_of(engine, part.weights, part).weight;
+    if (has_relative_weights()) return {.sum_of_weights = sum, .weight_scale = count / sum, .observations = count};
+    return {.sum_of_weights = sum, .observations = std::round(sum)};
+}
+
+solver::Selection EstimationSample::selection() const {
+    // An unbroken range needs no mask, and gets a faster kernel.
+    const bool unbroken = rows.count == end_ - first_;
+    return {first_, end_ - first_, unbroken ? nullptr : rows.bytes(), weight ? weights.values.data() : nullptr};
+}
+
+solver::Sample EstimationSample::for_solver(std::span<const data::Column> columns) const {
+    solver::Sample sample{.rows = selection()};
+    for (const data::Column& column : columns) {
+        sample.inputs.push_back({column.values.data(), column.extent.min, column.extent.max});
+    }
+    return sample;
+}
+
+void EstimationSample::apply_weight_scale() {
+    if (weight_scale == 1) return;
+    const double scale = std::exchange(weight_scale, 1);
+    const double* typed = weights.values.data();
+    weights = fill_column(state_, [&](double* scaled, std::size_t first, std::size_t end) {
+        for (std::size_t row = first; row < end; ++row) scaled[row] = scale * typed[row];
+    });
+}
+
+bool EstimationSample::has_relative_weights() const {
+    return weight.kind == Weight::Kind::aweight || weight.kind == Weight::Kind::pweight;
+}
+
+void SampleSize::require_observations(std::size_t parameters) const {
+    if (observations >= static_cast<double>(parameters)) return;
+    fail(Rc::too_few_observations, "too few observations: {} for {} parameters", observations, parameters);
+}
+
+// Logarithms are slow, so the exponents are added and the fractions, which lie between 1 and 2, are multiplied.
+double sum_log_weights(const solver::Engine& engine, const solver::Selection& rows) {
+    constexpr std::size_t kStretch = 1000;
+    constexpr std::uint64_t kFraction = (std::uint64_t{1} << 52) - 1;
+    constexpr auto kOne = std::bit_cast<std::uint64_t>(1.0);
+    const auto add = [&](std::size_t first, std::size_t count, double* sum) {
+        for (const std::size_t end = first + count; first < end; first += kStretch) {
+            double fractions = 1;
+            std::int64_t exponents = 0;
+            for (std::size_t row = first; row < std::min(first + kStretch, end); ++row) {
+                const std::uint64_t bits = rows.has(row) ? std::bit_cast<std::uint64_t>(rows.weights[row]) : kOne;
+                if (bits <= kFraction) {
+                    *sum += std::log(rows.weights[row]);
+                    continue;
+                }
+                fractions *= std::bit_cast<double>((bits & kFraction) | kOne);
+                exponents += static_cast<std::int64_t>(bits >> 52) - 1023;
+            }
+            *sum += std::log(fractions) + static_cast<double>(exponents) * std::numbers::ln2;
+        }
+    };
+    solver::Engine uncounted = engine;
+    uncounted.rows_evaluated = nullptr;
+    return solver::sum_over_rows(uncounted, rows, 1, add)[0];
+}
+
+}  // namespace jitfit::frontend
