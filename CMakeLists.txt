@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(jitfit VERSION 0.1.0 LANGUAGES C CXX)
 
 option(JITFIT_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(JITFIT_BUILD_FUZZERS "Build the libFuzzer targets; the preset fuzz has the flags that they need" OFF)
 option(JITFIT_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -15,6 +15,10 @@ foreach(layer symbolic codegen solver frontend)
   add_test(NAME ${layer} COMMAND ${layer}_tests WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endforeach()
 
+if(JITFIT_BUILD_FUZZERS)
+  add_subdirectory(fuzz)
+endif()
+
 add_test(NAME examples COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/examples.py $<TARGET_FILE:jitfit>)
 
 # The reference cases hold other people's data, so they lie outside the project.

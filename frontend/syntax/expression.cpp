@@ -11,6 +11,9 @@
 namespace jitfit::frontend {
 namespace {
 
+/// Numbers, names and calls in one expression.
+constexpr int kMostOperands = 100'000;
+
 struct Spelling {
     std::string_view text;
     Operator op;
@@ -193,6 +196,9 @@ private:
             close(")", first);
             return inner;
         }
+        if (++operands_ > kMostOperands) {
+            fail_at(rest().substr(0, 1), Rc::too_complex, "the expression has more than {} terms", kMostOperands);
+        }
         Syntax node = leaf();
         node.source = since(first);
         return node;
@@ -286,6 +292,7 @@ private:
     Mode mode_;
     std::size_t at_ = 0;
     int depth_ = 0;
+    int operands_ = 0;
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "frontend/commands/basic/commands.h"
+#include "frontend/data/load.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/evaluate.h"
 #include "frontend/syntax/options.h"
@@ -43,6 +44,7 @@ void set_row_count(State& state, std::string_view text) {
     const auto rows = static_cast<std::size_t>(number_within(state, "obs", text, 0, 1e12, true));
     if (rows < before)
         fail_at(text, Rc::syntax, "the data already have {} rows; use 'keep in' or 'clear' first", before);
+    data::require_memory(rows * sizeof(double) * std::max<std::size_t>(state.data.columns.size(), 1));
     data::Table table = state.data;
     table.rows = rows;
     for (data::Column& column : table.columns) {
