@@ -3,35 +3,24 @@
 #include <sys/stat.h>
 
 #include <algorithm>
-#include <cmath>
 
 #include "frontend/commands/table.h"
 #include "frontend/data/read.h"
-#include "frontend/session/evaluate.h"
+#include "frontend/library/access.h"
 #include "frontend/session/runner.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
-#include "symbolic/missing.h"
 
 namespace jitfit {
 namespace {
 
+using frontend::as_public_call;
 using frontend::State;
 
 /// A smaller file is likely to be fitted by the interpreter, and then LLVM need never start.
 constexpr off_t kBytesWorthCompiling = 200'000;
 
-/// A host sees no exception but Error.
-template <class Work>
-auto as_public_call(Work work) {
-    try {
-        return work();
-    } catch (const std::exception&) {
-        throw frontend::current_error();
-    }
-}
-
-/// The same for work that the host hears of as a command, even if it fails.
+/// As `as_public_call`, for work that the host hears of as a command, even if it fails.
 template <class Work>
 auto as_reported_call(State& state, Work work) {
     state.outermost.clear();
@@ -61,24 +50,6 @@ Result run_top_level(State& state, const frontend::Script& script) {
     return last;
 }
 
-void put_host_column(State& state, const std::string& name, data::Column column) {
-    column.name = name;
-    const std::size_t rows = column.values.size();
-    data::Column* old = state.data.find(name);
-    const bool alone = state.data.columns.size() == (old != nullptr ? 1 : 0);
-    if (rows != state.data.rows && !alone) {
-        fail(Rc::conformability, "'{}' has {} values, but the data have {} rows", name, rows, state.data.rows);
-    }
-    if (rows != state.data.rows) {
-        if (old == nullptr) frontend::require_new_variable(state.data, name);
-        state.replace_data({.rows = rows, .columns = {std::move(column)}});
-    } else if (old != nullptr) {
-        *old = std::move(column);
-    } else {
-        state.add_column(std::move(column));
-    }
-}
-
 }  // namespace
 
 std::string_view version() { return JITFIT_VERSION; }
@@ -106,28 +77,6 @@ void Session::load(const std::string& path) {
         data::Loaded loaded = data::read_table(path, options, state.workers);
         state.replace_data(std::move(loaded.table));
         for (std::string& note : loaded.notes) state.note(std::move(note));
-    });
-}
-
-void Session::borrow(const std::string& name, std::span<const double> values, std::shared_ptr<const void> owner) {
-    as_public_call([&] {
-        data::Column column{.values = values, .extent = data::Extent::of(values), .owner = std::move(owner)};
-        const bool has_numbers = column.extent.missing < values.size();
-        if (has_numbers && (std::isinf(column.extent.min) || std::isinf(column.extent.max))) {
-            solver::Buffer copy(values.size());
-            std::ranges::transform(values, copy.data(),
-                                   [](double x) { return std::isinf(x) ? symbolic::missing() : x; });
-            column.assign(std::move(copy));
-        }
-        put_host_column(*state_, name, std::move(column));
-    });
-}
-
-void Session::set_texts(const std::string& name, std::span<const std::string> values) {
-    as_public_call([&] {
-        data::Column column;
-        column.assign_texts(values);
-        put_host_column(*state_, name, std::move(column));
     });
 }
 
