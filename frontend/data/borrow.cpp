@@ -123,16 +123,16 @@ private:
         };
     }
 
+    /// Dates, timestamps and durations.
     ArrowDecoder time_decoder(std::string_view format) {
-        constexpr double kShift = kDaysFrom1960To1970 * kMillisecondsPerDay;
-        format_ = format[1] == 'd' ? "%td" : "%tc";
+        if (format[1] != 'D') format_ = format[1] == 'd' ? "%td" : "%tc";
         if (format == "tdD") return number_decoder<std::int32_t>(1, 1, kDaysFrom1960To1970);
         if (format == "tdm") return number_decoder<std::int64_t>(kMillisecondsPerDay, 1, kDaysFrom1960To1970);
-        if (format.starts_with("tss")) return number_decoder<std::int64_t>(1, 1e3, kShift);
-        if (format.starts_with("tsm")) return number_decoder<std::int64_t>(1, 1, kShift);
-        if (format.starts_with("tsu")) return number_decoder<std::int64_t>(1e3, 1, kShift);
-        if (format.starts_with("tsn")) return number_decoder<std::int64_t>(1e6, 1, kShift);
-        return nullptr;
+        if (format[1] != 's' && format[1] != 'D') return nullptr;
+        const char unit = format[2];
+        const double per_millisecond = unit == 'n' ? 1e6 : unit == 'u' ? 1e3 : 1;
+        return number_decoder<std::int64_t>(per_millisecond, unit == 's' ? 1e3 : 1,
+                                            format[1] == 's' ? kDaysFrom1960To1970 * kMillisecondsPerDay : 0);
     }
 
     /// d:precision,scale[,bits]

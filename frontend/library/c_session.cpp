@@ -49,6 +49,23 @@ void borrow_columns(State& state, std::span<const jitfit_column> columns, std::s
     for (std::string& note : notes) state.note(std::move(note));
 }
 
+/// The last command's result, with the text and the notes of all, so that no warning is lost.
+Result run_gathering(jitfit_session& handle, std::string_view commands) {
+    Result all;
+    const Override gather(handle.state().callbacks.result, [&](const Result& next) {
+        if (all.rc != 0) all.notes.push_back(fmt::format("{}: {}", all.cmd, all.error));
+        all.notes.insert(all.notes.end(), next.notes.begin(), next.notes.end());
+        all.text += next.text;
+        all.cmd = next.cmd;
+        all.rc = next.rc;
+        all.error = next.error;
+    });
+    Result last = handle.session.run(commands);
+    last.notes = std::move(all.notes);
+    last.text = std::move(all.text);
+    return last;
+}
+
 }  // namespace
 
 int as_c_call(const std::function<void()>& work) noexcept {
@@ -100,7 +117,7 @@ jitfit_result::jitfit_result(jitfit::Result given) : result(std::move(given)) {
     }
 }
 
-const char* jitfit_version() { return JITFIT_VERSION; }
+const char* jitfit_version() { return jitfit::version().data(); }
 const char* jitfit_error() { return jitfit::frontend::last_c_error.c_str(); }
 
 int jitfit_session_create(int threads, jitfit_session** session) {
@@ -180,7 +197,7 @@ int jitfit_values(jitfit_session* session, const char* variable, const double** 
 int jitfit_run(jitfit_session* session, const char* commands, jitfit_result** result) {
     if (result != nullptr) *result = nullptr;
     return as_c_call(session, [&](auto&) {
-        jitfit::frontend::deliver_result(session->session.run(non_null(commands, "commands")), result);
+        jitfit::frontend::deliver_result(jitfit::frontend::run_gathering(*session, non_null(commands, "commands")), result);
     });
 }
 
