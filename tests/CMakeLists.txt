@@ -27,3 +27,15 @@ add_test(NAME reference
          COMMAND sh -c "test -f \"$0\" || { echo 'The reference cases are absent.'; exit 77; }; python3 \"$0\" \"$1\""
                  ${reference_check} $<TARGET_FILE:jitfit>)
 set_tests_properties(reference PROPERTIES SKIP_RETURN_CODE 77)
+
+# These link the shared library, as a host does, and so also check what it exports.
+add_executable(library_tests library/library_test.cpp library/plugin_test.cpp)
+target_include_directories(library_tests PRIVATE ${PROJECT_SOURCE_DIR})
+target_compile_definitions(library_tests PRIVATE CATCH_CONFIG_FAST_COMPILE JITFIT_BUILD_FOLDER="${PROJECT_BINARY_DIR}")
+target_compile_options(library_tests PRIVATE -O0)
+target_link_libraries(library_tests PRIVATE jitfit::jitfit Catch2::Catch2WithMain)
+add_dependencies(library_tests plugin_ces plugin_aids)
+add_test(NAME library COMMAND library_tests)
+if(CMAKE_BUILD_TYPE STREQUAL Release)
+  add_test(NAME memory COMMAND library_tests [memory])
+endif()

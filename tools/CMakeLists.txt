@@ -8,3 +8,5 @@ add_executable(jitfit cli/main.cpp cli/arguments.cpp cli/console.cpp cli/prompt.
 target_link_options(jitfit PRIVATE -no-pie)
 set_target_properties(jitfit PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_link_libraries(jitfit PRIVATE jitfit_frontend ${line_editor})
+
+add_subdirectory(package)
