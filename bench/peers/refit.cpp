@@ -103,5 +103,6 @@ int main() {
     measure("Ceres, derivatives by hand", sets, [](const Points& points) { return fit_by_ceres(points, true, false); });
     measure("Ceres, derivatives by hand, with the variance", sets,
             [](const Points& points) { return fit_by_ceres(points, true, true); });
-    measure("Ceres, automatic derivatives", sets, [](const Points& points) { return fit_by_ceres(points, false, false); });
+    measure("Ceres, automatic derivatives", sets,
+            [](const Points& points) { return fit_by_ceres(points, false, false); });
 }

@@ -56,7 +56,8 @@ ArrowDecoder number_decoder(double divisor = 1, double factor = 1, double shift 
 
 template <class Offset>
 std::string_view string_at(const ArrowArray& array, std::int64_t index) {
-    const auto begin = element_of<Offset>(array.buffers[1], index), end = element_of<Offset>(array.buffers[1], index + 1);
+    const auto begin = element_of<Offset>(array.buffers[1], index),
+               end = element_of<Offset>(array.buffers[1], index + 1);
     return {static_cast<const char*>(array.buffers[2]) + begin, static_cast<std::size_t>(end - begin)};
 }
 
@@ -105,7 +106,8 @@ public:
     }
 
 private:
-    static void decode(const ArrowDecoder& decoder, const ArrowArray& array, std::int64_t offset, std::span<double> out) {
+    static void decode(const ArrowDecoder& decoder, const ArrowArray& array, std::int64_t offset,
+                       std::span<double> out) {
         std::int64_t place = array.offset + offset;
         decoder(array, place, out);
         if (!has_nulls(array)) return;
@@ -189,7 +191,8 @@ std::optional<Column> arrow_column(const ArrowSchema& schema, const ArrowBatches
     if (batches.size() == 1 && schema.format == std::string_view("g") && !has_nulls(*batches[0]->children[index])) {
         const ArrowArray& array = *batches[0]->children[index];
         if (reinterpret_cast<std::uintptr_t>(array.buffers[1]) % alignof(double) == 0) {
-            const double* const first = static_cast<const double*>(array.buffers[1]) + array.offset + batches[0]->offset;
+            const double* const first =
+                static_cast<const double*>(array.buffers[1]) + array.offset + batches[0]->offset;
             return borrowed_column({first, rows}, batches[0]);
         }
     }
@@ -259,7 +262,8 @@ Loaded read_arrow(ArrowArrayStream& given) {
             column->name = name;
             loaded.table.columns.push_back(*std::move(column));
         } else {
-            loaded.notes.push_back(fmt::format("{} was left out: its Arrow type, {}, cannot be read", name, field.format));
+            loaded.notes.push_back(
+                fmt::format("{} was left out: its Arrow type, {}, cannot be read", name, field.format));
         }
     }
     return loaded;

@@ -101,7 +101,10 @@ private:
         };
         Reading by_point = read_numbers(kPointNotation);
         // A workbook's own numbers have a point, whatever those kept as text have.
-        if (layout_.is_sheet ? holds('.') || !holds(',') : !holds('.') && !holds(',')) return by_point;
+        const bool has_lone_point = std::ranges::any_of(coded_.cells, [](const auto& cell) {
+            return cell.text.find('.') != std::string::npos && cell.text.find(',') == std::string::npos;
+        });
+        if (layout_.is_sheet ? has_lone_point || !holds(',') : !holds('.') && !holds(',')) return by_point;
         Reading by_comma = read_numbers(kCommaNotation);
         const bool expects_comma = layout_.notation.decimal == ',';
         bool takes_comma = by_comma.failures.count < by_point.failures.count;

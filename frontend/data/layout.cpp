@@ -104,10 +104,12 @@ private:
         }
         advance_to(options_.header_line.value_or(1));
         const std::string head = first_lines(source_, layout_.body);
-        if (head.find('\0') != std::string::npos) {
-            throw Fault(Rc::bad_file,
-                        fmt::format("{} is not delimited text, a .dta file or an .xlsx workbook", source_.name()), {},
-                        "save the data in one of these formats");
+        if (const std::size_t zero = head.find('\0'); zero != std::string::npos) {
+            throw Fault(
+                Rc::bad_file,
+                fmt::format("{} is not delimited text, a .dta file or an .xlsx workbook: line {} has a NUL byte",
+                            source_.name(), layout_.first_line + std::count(&head[0], &head[zero], '\n')),
+                {}, "save the data in one of these formats");
         }
         layout_.delimiter = known ? *known : detect_delimiter(head);
     }
@@ -131,12 +133,16 @@ private:
         }
         if (!layout_.has_header) {
             load_.notes.push_back(
-                fmt::format("line {} holds data, not names, so the columns are v1, v2, ... "
-                            "(varnames({}) takes it as names)",
-                            layout_.first_line, layout_.first_line));
+                layout_.is_sheet
+                    ? fmt::format("row {} holds data, not names, so the columns are named by their letters",
+                                  layout_.first_line)
+                    : fmt::format("line {0} holds data, not names, so the columns are v1, v2, ... "
+                                  "(varnames({0}) takes it as names)",
+                                  layout_.first_line));
             return;
         }
         for (const SampleCell& cell : first.cells) layout_.columns.push_back({std::string(trim_spaces(cell.text))});
+        if (start.has_mark) layout_.columns.erase(layout_.columns.begin());
         const SampleRecord& last = records[start.record + (start.has_units ? 1 : 0)];
         if (start.has_units) {
             const std::size_t line = layout_.first_line + last.line - first.line;

@@ -44,6 +44,20 @@ std::string_view take_digits(std::string_view& text) {
     return digits;
 }
 
+/// East Asian keyboards type U+FF0B to U+FF19 for + , - . and the digits. Empty if there is no such character.
+std::string with_narrow_forms(std::string_view text) {
+    constexpr std::string_view kLead = "\xef\xbc";
+    if (text.find(kLead) == std::string_view::npos) return {};
+    std::string narrow;
+    while (!text.empty()) {
+        const auto last = static_cast<unsigned char>(text.size() > 2 && text.starts_with(kLead) ? text[2] : 0);
+        const bool is_wide = last >= 0x8b && last <= 0x99;
+        narrow += is_wide ? static_cast<char>(last - 0x60) : text[0];
+        text.remove_prefix(is_wide ? 3 : 1);
+    }
+    return narrow;
+}
+
 bool take_minus(std::string_view& text) {
     const std::string_view sign = take_leading(text, {"-", "+", "\u2212", "\u2013"});
     return !sign.empty() && sign != "+";
@@ -135,14 +149,17 @@ std::optional<double> parse_number(std::string_view cell, Notation notation) {
         if (fast_float::from_chars_advanced(cell.data(), end, value, options).ptr == end && !std::isnan(value))
             return value;
     }
+    const std::string narrow = with_narrow_forms(cell);
+    if (!narrow.empty()) cell = narrow;
     const bool negative = take_minus(cell);
     const std::optional<double> magnitude = parse_magnitude(cell, notation, false);
     return magnitude && negative ? -*magnitude : magnitude;
 }
 
 std::optional<Amount> parse_amount(std::string_view cell, Notation notation) {
-    // Most text is turned away here, cheaply.
-    if (cell.size() > 9 && std::ranges::none_of(cell, is_ascii_digit)) return {};
+    // Most text is turned away here, cheaply. A wide digit starts with the byte 0xef.
+    const auto may_be_digit = [](char c) { return is_ascii_digit(c) || c == '\xef'; };
+    if (cell.size() > 9 && std::ranges::none_of(cell, may_be_digit)) return {};
     if (const std::optional<double> number = parse_number(cell, notation)) return Amount{*number, {}};
     cell = trim_spaces(cell);
     if (is_any_of(cell, {"true", "false"})) return Amount{cell.size() == 4 ? 1.0 : 0.0, kTruthUnit};
@@ -154,7 +171,8 @@ std::optional<Amount> parse_amount(std::string_view cell, Notation notation) {
     if (unit.empty()) unit = take_trailing(cell, currencies);
     if (unit.empty()) unit = take_trailing(cell, {"%"});
     cell = trim_spaces(cell);
-    negative = negative || take_minus(cell);
+    // Accounting programs put the sign last.
+    negative = negative || take_minus(cell) || !take_trailing(cell, {"-"}).empty();
     const std::optional<double> magnitude = parse_magnitude(cell, notation, unit == "%");
     if (!magnitude) return {};
     return Amount{negative ? -*magnitude : *magnitude, unit.empty() && bracketed ? "()" : unit};

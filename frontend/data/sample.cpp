@@ -125,16 +125,27 @@ public:
     std::vector<std::size_t> numeric;
 };
 
-/// Headers such as `country,1990,1991` and pandas' `,0,1` count up by one, which the row below does not.
+/// Headers such as pandas' `,0,1` and `country,1990,1995` count up by one or are rising years, unlike the rows below.
 bool counts_up(const SampleRecord& record) {
     if (record.cells.size() < 3 || record.cells[0].kind == CellKind::value) return false;
     std::optional<double> previous;
     for (const SampleCell& cell : record.cells) {
+        if (!previous && cell.kind != CellKind::value) continue;
         const std::optional<double> number = parse_number(cell.text, {.decimal = '\0'});
-        if (previous && number != *previous + 1) return false;
+        if (!number) return false;
+        const bool is_later_year = previous >= 1800 && number > previous && number <= 2100;
+        if (previous && *number != *previous + 1 && !is_later_year) return false;
         previous = number;
     }
-    return previous && record.count(CellKind::value) > 1;
+    return record.count(CellKind::value) > 1;
+}
+
+/// Between blanks, numpy and gnuplot write `# x y` above two columns, and NIST writes `Data: y x`.
+bool is_marked_header(const SampleRecord& record, std::size_t width) {
+    const std::string& mark = record.cells[0].text;
+    return (mark == "#" || mark == "%" || mark.ends_with(':')) && record.cells.size() == width + 1 &&
+           std::all_of(record.cells.begin() + 1, record.cells.end(),
+                       [](const SampleCell& cell) { return cell.kind == CellKind::word; });
 }
 
 }  // namespace
@@ -203,6 +214,9 @@ TableStart find_table_start(const std::vector<SampleRecord>& records, char delim
         if (!header || merit > best || (merit == best && displaces)) std::tie(header, best) = std::pair(i, merit);
     }
     if (header) return {*header, true, body.is_units(records[*header + 1])};
+    if (delimiter == kBlanks && first_data > 0 && is_marked_header(records[first_data - 1], body.width)) {
+        return {.record = first_data - 1, .has_mark = true};
+    }
 
     std::size_t first = first_data;
     while (first > 0 && records[first - 1].cells.size() == body.width && !is_comment_record(records[first - 1]) &&

@@ -40,6 +40,8 @@ struct TableStart {
     bool is_header = true;
     /// The record after the header has words such as (mg) above the numbers, and no value.
     bool has_units = false;
+    /// The header's first field is no name, but a mark such as #.
+    bool has_mark = false;
 };
 TableStart find_table_start(const std::vector<SampleRecord>& records, char delimiter);
 

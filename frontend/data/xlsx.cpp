@@ -198,6 +198,7 @@ private:
     }
 
     void write_text(std::string_view text) {
+        text = trim_spaces(text);
         if (text.empty()) return;
         line_ += '"';
         for (const char c : text) {

@@ -132,13 +132,15 @@ std::optional<WrittenModel> registered_written_model(State& state, const ModelCa
     InputColumns inputs(state, call.variables, call.sample);
     Sample sample = *call.sample;
     if (call.weight) {
-        inputs.pointers.push_back(inputs.columns.emplace_back(evaluate_weights(state, call.weight, sample)).values.data());
+        inputs.pointers.push_back(
+            inputs.columns.emplace_back(evaluate_weights(state, call.weight, sample)).values.data());
     }
     const DenseRows rows({inputs.pointers.data(), sample.bytes(), 0, state.data.rows}, inputs.pointers.size());
     const CallTexts texts(call);
     jitfit_call described = texts.call(rows.count, rows.columns.data());
     if (call.weight) described.weights = rows.columns.back();
-    ExpressionProgram::Answer answer = in_host_code("program", program->name, [&] { return program->write(described); });
+    ExpressionProgram::Answer answer =
+        in_host_code("program", program->name, [&] { return program->write(described); });
     if (answer.equations.empty()) fail_at(call.name, Rc::invalid_model, "the program {} gave no equation", call.name);
     return WrittenModel{std::move(answer.equations), std::move(answer.title)};
 }

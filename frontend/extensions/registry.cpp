@@ -90,8 +90,8 @@ void Registry::add(const Extensions& extensions) {
         if (is_built_in_function(each.name)) fail(Rc::already_defined, "{}() is a built-in function", each.name);
         if (each.arguments < 1 || each.arguments > 3) {
             throw Fault(Rc::syntax,
-                        fmt::format("{}() has {} arguments, but may have only 1, 2 or 3", each.name, each.arguments), {},
-                        "An evaluator can take any number of variables and parameters.");
+                        fmt::format("{}() has {} arguments, but may have only 1, 2 or 3", each.name, each.arguments),
+                        {}, "An evaluator can take any number of variables and parameters.");
         }
         functions_[each.name] = std::make_shared<HostFunction>(each);
     }

@@ -24,8 +24,8 @@ int as_model_call(jitfit_model* model, const std::function<void(PreparedModel&)>
 Objective wrap_objective(const jitfit_objective& given) {
     non_null(given.evaluate, "evaluate");
     const auto evaluate = [&given](const Evaluation& at) {
-        const int status =
-            given.evaluate(given.context, at.b.data(), at.order, at.values.data(), at.gradient.data(), at.hessian.data());
+        const int status = given.evaluate(given.context, at.b.data(), at.order, at.values.data(), at.gradient.data(),
+                                          at.hessian.data());
         if (status != 0) fail(Rc::invalid_model, "the objective failed: it returned {}", status);
     };
     return {evaluate, given.derivatives, given.rows};

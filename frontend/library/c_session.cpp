@@ -174,7 +174,8 @@ int jitfit_borrow_columns(jitfit_session* session, const jitfit_column* columns,
     });
     if (status != 0) return status;
     return as_c_call(session, [&](jitfit::frontend::State& state) {
-        jitfit::frontend::borrow_columns(state, {count == 0 ? columns : non_null(columns, "columns"), count}, rows, kept);
+        jitfit::frontend::borrow_columns(state, {count == 0 ? columns : non_null(columns, "columns"), count}, rows,
+                                         kept);
     });
 }
 
@@ -197,7 +198,8 @@ int jitfit_values(jitfit_session* session, const char* variable, const double** 
 int jitfit_run(jitfit_session* session, const char* commands, jitfit_result** result) {
     if (result != nullptr) *result = nullptr;
     return as_c_call(session, [&](auto&) {
-        jitfit::frontend::deliver_result(jitfit::frontend::run_gathering(*session, non_null(commands, "commands")), result);
+        jitfit::frontend::deliver_result(jitfit::frontend::run_gathering(*session, non_null(commands, "commands")),
+                                         result);
     });
 }
 

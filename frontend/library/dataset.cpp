@@ -66,7 +66,8 @@ void Session::set_texts(const std::string& name, std::span<const std::string> va
 void Session::extend(const Extensions& extensions) {
     if (extensions.evaluators.empty() && extensions.programs.empty() && extensions.functions.empty()) return;
     frontend::as_public_call([&] {
-        auto extended = std::make_shared<frontend::Registry>(state_->registry ? *state_->registry : frontend::Registry());
+        auto extended =
+            std::make_shared<frontend::Registry>(state_->registry ? *state_->registry : frontend::Registry());
         extended->add(extensions);
         state_->registry = std::move(extended);
     });

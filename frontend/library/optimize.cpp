@@ -101,14 +101,16 @@ Optimum find_optimum(frontend::State& state, const Objective& objective, const s
 
 Optimum optimize(const Objective& objective, std::span<const double> start, const OptimizeOptions& options) {
     frontend::State state(
-        {.threads = 1, .callbacks = {.progress = options.callbacks.progress, .cancelled = options.callbacks.cancelled}});
+        {.threads = 1,
+         .callbacks = {.progress = options.callbacks.progress, .cancelled = options.callbacks.cancelled}});
     try {
         try {
             return find_optimum(state, objective, {.values = {start.begin(), start.end()}}, options);
         } catch (const solver::Failure& failure) {
             const bool has_value = failure.kind == solver::Failure::Kind::undefined_derivative;
-            fail(has_value ? Rc::no_derivatives : Rc::bad_start, "the objective has no finite {} at the starting values{}",
-                 has_value ? "derivatives" : "value", failure.searched ? ", nor wherever the search looked" : "");
+            fail(has_value ? Rc::no_derivatives : Rc::bad_start,
+                 "the objective has no finite {} at the starting values{}", has_value ? "derivatives" : "value",
+                 failure.searched ? ", nor wherever the search looked" : "");
         }
     } catch (const Fault&) {
         throw frontend::current_error();

@@ -45,7 +45,8 @@ TEST_CASE("typed options give the fit of the command that they stand for", "[lib
     const std::string command = std::string("nl (") + kDecay + ")";
     check_same_table(nl(kDecay, data).result(), by_command(data, command), 0);
     const Fit fit =
-        nl(kDecay, data, {.cluster = "g", .where = "x < 4", .weight = "aweight=w", .start = {{"r", 0.6}}, .options = "level(90)"});
+        nl(kDecay, data,
+           {.cluster = "g", .where = "x < 4", .weight = "aweight=w", .start = {{"r", 0.6}}, .options = "level(90)"});
     check_same_table(fit.result(), by_command(data, command + " if x < 4 [aw=w], vce(cluster g) from(r .6)"), 0);
     CHECK_THAT(fit.text(), Catch::Contains("90% conf"));
     check_same_table(nl("exp3: y x", data).result(), by_command(data, "nl exp3: y x"), 0);
@@ -94,7 +95,8 @@ TEST_CASE("a model that is refitted gives what a new fit would", "[library]") {
 TEST_CASE("residuals follow the formula, and the Jacobian their differences", "[library]") {
     Decay decay(GENERATE(40, 9000));
     for (std::size_t i = 0; i < decay.g.size(); ++i) decay.g[i] = static_cast<double>(i % 37);
-    Model model = Model::nlsur({kDecay, "x = exp({xb: y i.g})"}, decay.data(), {.where = "w < 3", .weight = "fweight=w"});
+    Model model =
+        Model::nlsur({kDecay, "x = exp({xb: y i.g})"}, decay.data(), {.where = "w < 3", .weight = "fweight=w"});
     const std::size_t count = model.residual_count(), k = model.parameters().size();
     std::vector<double> b(k, 0.25), residuals(count), jacobian(count * k, kMissing), up(count), down(count);
     model.evaluate(b, residuals, jacobian);

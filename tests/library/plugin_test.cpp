@@ -7,7 +7,9 @@
 namespace jitfit::testing {
 namespace {
 
-Extensions example_plugin(const std::string& name) { return load_plugin(JITFIT_BUILD_FOLDER "/plugins/" + name + ".so"); }
+Extensions example_plugin(const std::string& name) {
+    return load_plugin(JITFIT_BUILD_FOLDER "/plugins/" + name + ".so");
+}
 
 void decay_values(const jitfit_call& call, double* const* out) {
     for (std::size_t i = 0; i < call.rows; ++i) {
@@ -43,13 +45,14 @@ std::string aids_equations() {
 TEST_CASE("each route of the CES plugin equals the expression", "[plugins]") {
     Lab lab({}, {.backend = GENERATE(Backend::jit, Backend::interpreter)});
     lab.extend(example_plugin("ces"));
-    lab.run("set obs 700\ngen K = exp(rnormal())\ngen L = exp(rnormal())\ngen w = 1 + mod(_n, 3)\n"
-            "gen y = 2 - ln(.4*K^-1.5 + .6*L^-1.5)/1.5 + rnormal()/10\nreplace K = -1 in 5\nreplace L = . in 9");
+    lab.run(
+        "set obs 700\ngen K = exp(rnormal())\ngen L = exp(rnormal())\ngen w = 1 + mod(_n, 3)\n"
+        "gen y = 2 - ln(.4*K^-1.5 + .6*L^-1.5)/1.5 + rnormal()/10\nreplace K = -1 in 5\nreplace L = . in 9");
     const std::string rest = " if K > 0 [aw=w], vce(robust)";
     const Result expected = lab.run("nl (y = {b0} - ln({delta=.5}*K^-{rho=1} + (1 - {delta})*L^-{rho})/{rho})" + rest);
     lab.run("predict expected if K > 0");
-    for (const std::string model : {"ces: y K L", "ces @ y K L", "ces_jacobian @ y K L",
-                                    "(y = {b0} + ln(L) + ces_index(K/L, {rho}, {delta}))"}) {
+    for (const std::string model :
+         {"ces: y K L", "ces @ y K L", "ces_jacobian @ y K L", "(y = {b0} + ln(L) + ces_index(K/L, {rho}, {delta}))"}) {
         CAPTURE(model);
         const Result found = lab.run("nl " + model + rest + " from(rho 1 delta .5)");
         for (const char* name : {"b0", "rho", "delta"}) {
@@ -75,8 +78,9 @@ TEST_CASE("the AIDS plugin equals the expressions", "[plugins]") {
         lab.run("gen w" + i + " = .25 + (p" + i + " - p4)/10 + (m - 5)/(20*" + i + ") + common + rnormal()/50");
     }
     const Result expected = lab.run("nlsur " + aids_equations() + ", ifgnls");
-    const std::string command = "nlsur aids @ w1 w2 w3 p1 p2 p3 p4 m, nequations(3) ifgnls "
-                                "parameters(a1 a2 a3 b1 b2 b3 g11 g12 g13 g22 g23 g33) ";
+    const std::string command =
+        "nlsur aids @ w1 w2 w3 p1 p2 p3 p4 m, nequations(3) ifgnls "
+        "parameters(a1 a2 a3 b1 b2 b3 g11 g12 g13 g22 g23 g33) ";
     const Result found = lab.run(command + "a0(4)");
     for (const Coefficient& each : found.table->coefficients) {
         const Inference wanted = (*expected.table)[each.name];
@@ -107,7 +111,8 @@ TEST_CASE("an evaluator that is not row-wise sees the whole sample, in order, on
         };
     }
     const FitOptions options{.where = "x < 1 | x > 4.9", .start = {{"a", 3}, {"r", 0.5}}, .extensions = {{evaluator}}};
-    check_same_table(nl("decay @ y x", decay.data(), options).result(), nl(kDecay, decay.data(), options).result(), 1e-7);
+    check_same_table(nl("decay @ y x", decay.data(), options).result(), nl(kDecay, decay.data(), options).result(),
+                     1e-7);
     CHECK(is_whole);
 }
 
@@ -125,8 +130,12 @@ TEST_CASE("faults of plugins and callbacks are named", "[plugins]") {
     jitfit_session_destroy(session);
 
     Lab lab({{"x", {1, 2, 3, 4}}, {"y", {2, 3, 5, 4}}});
-    const auto lazy = [](const jitfit_call& call, double* const* out) { std::fill_n(out[0], call.rows - 1, call.b[0]); };
-    const auto undefined = [](const jitfit_call& call, double* const* out) { std::fill_n(out[0], call.rows, kMissing); };
+    const auto lazy = [](const jitfit_call& call, double* const* out) {
+        std::fill_n(out[0], call.rows - 1, call.b[0]);
+    };
+    const auto undefined = [](const jitfit_call& call, double* const* out) {
+        std::fill_n(out[0], call.rows, kMissing);
+    };
     const auto picky = [](std::span<const double> x) { return x[0] > 3 ? throw std::domain_error("too large") : x[0]; };
     lab.extend({.evaluators = {{.name = "lazy", .fitted = lazy}, {.name = "undefined", .fitted = undefined}},
                 .programs = {{"silent", [](const jitfit_call&) { return ExpressionProgram::Answer(); }}},

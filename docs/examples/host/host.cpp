@@ -1,7 +1,7 @@
 // Fits Michaelis-Menten kinetics to the treated half of the Puromycin data (Treloar 1974), in several ways.
+#include <jitfit/jitfit.h>
 #include <cmath>
 #include <iostream>
-#include <jitfit/jitfit.h>
 #include <vector>
 
 namespace {

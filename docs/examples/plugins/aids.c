@@ -29,7 +29,8 @@ static int aids_fitted(void* context, const jitfit_call* call, double* const* ou
     double a0 = 5;
     if (!read_a0(call->options, &a0)) return refuse(call, "its only option is a0(#)");
     if (shares >= MOST_GOODS) return refuse(call, "there may be 32 goods at most");
-    if (call->variables != 2 * shares + 2) return refuse(call, "it needs n - 1 shares, n log prices and log expenditure");
+    if (call->variables != 2 * shares + 2)
+        return refuse(call, "it needs n - 1 shares, n log prices and log expenditure");
     if (call->parameters != shares * (shares + 5) / 2) return refuse(call, "n goods need (n - 1)(n + 4)/2 parameters");
 
     const double *a = call->b, *b = a + shares, *next = b + shares;

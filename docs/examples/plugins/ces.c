@@ -1,4 +1,5 @@
-/* The CES production function, ln y = b0 - ln(delta K^-rho + (1 - delta) L^-rho) / rho, by each route that a plugin has.
+/* The CES production function, ln y = b0 - ln(delta K^-rho + (1 - delta) L^-rho) / rho, by each route that a plugin
+ * has.
  *
  *   nl ces: lny K L                                        an expression program
  *   nl ces @ lny K L, initial(rho 1 delta .5)              an evaluator, with numeric derivatives
@@ -50,14 +51,14 @@ static int ces_write(void* context, const jitfit_call* call, jitfit_writer* writ
     double total = 0, weight = 0;
     for (size_t i = 0; i < call->rows; ++i) {
         const double w = call->weights != NULL ? call->weights[i] : 1;
-        total += w * (call->columns[OUTPUT][i] - log_index(call->columns[CAPITAL][i], call->columns[LABOUR][i], 1, 0.5));
+        total +=
+            w * (call->columns[OUTPUT][i] - log_index(call->columns[CAPITAL][i], call->columns[LABOUR][i], 1, 0.5));
         weight += w;
     }
     char equation[1024];
-    const int length = snprintf(equation, sizeof equation,
-                                "%s = {b0=%.17g} - 1/{rho=1}*ln({delta=.5}*%s^(-{rho}) + (1 - {delta})*%s^(-{rho}))",
-                                call->names[OUTPUT], isfinite(total) ? total / weight : 0, call->names[CAPITAL],
-                                call->names[LABOUR]);
+    const int length = snprintf(
+        equation, sizeof equation, "%s = {b0=%.17g} - 1/{rho=1}*ln({delta=.5}*%s^(-{rho}) + (1 - {delta})*%s^(-{rho}))",
+        call->names[OUTPUT], isfinite(total) ? total / weight : 0, call->names[CAPITAL], call->names[LABOUR]);
     if (length >= (int)sizeof equation) {
         snprintf(call->error, call->error_size, "the variables' names are too long");
         return 1;

@@ -72,7 +72,8 @@ JITFIT_API int jitfit_values(jitfit_session* session, const char* variable, cons
 /* ---- Commands and their results ---- */
 
 /* Runs one command, or the lines of a do-file. Unless `result` is NULL, *result becomes the result of the last,
- * with the text and notes of all; or NULL after a failure. The caller destroys it. JITFIT_NOT_CONVERGED comes with a result. */
+ * with the text and notes of all; or NULL after a failure. The caller destroys it. JITFIT_NOT_CONVERGED comes with a
+ * result. */
 JITFIT_API int jitfit_run(jitfit_session* session, const char* commands, jitfit_result** result);
 JITFIT_API void jitfit_result_destroy(jitfit_result* result);
 

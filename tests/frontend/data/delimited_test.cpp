@@ -21,9 +21,15 @@ TEST_CASE("a table reads the same in every form that people save it in", "[files
         "# made by hand, twice\nx,y\n0.5,1200.25\n# later\n2,-3\n", "# x,y\n0.5,1200.25\n2,-3\n",
         "\nx,y\n\n0.5,1200.25\n,\n \n2,-3\n\n", "x,y,,\n0.5,1200.25,,\n2,-3,,\n,,,\n", "x,y\n0.5,1200.25,\n2,-3,\n",
         ",x,y\n,0.5,1200.25\n,2,-3\n", "x,y\n(mg),(mV)\n0.5,1200.25\n2,-3\n",
-        "x,y\n0.5,1200.25\n2,-3\n\nSource: the lab book\n", "x,y\n50%,\"$1,200.25\"\n200%,($3)\n");
+        "x,y\n0.5,1200.25\n2,-3\n\nSource: the lab book\n", "x,y\n50%,\"$1,200.25\"\n200%,($3)\n",
+        "# x y\n0.5 1200.25\n2 -3\n", "Data:  x  y\n0.5 1200.25\n2 -3\n", "x,y\n０．５,１２００.２５\n2,3-\n");
     CAPTURE(form);
     CHECK(cells_in(form) == "x: 0.5 2; y: 1200.25 -3");
+}
+
+TEST_CASE("years can be names", "[files]") {
+    CHECK(cells_in("land,2015,2020\nA,1.5,2\nB,2.5,3\n") == "land: 'A' 'B'; v2015: 1.5 2.5; v2020: 2 3");
+    CHECK(cells_in("A,2015,2020\nB,1990,1993\n") == "v1: 'A' 'B'; v2: 2015 1990; v3: 2020 1993");
 }
 
 TEST_CASE("encodings are found from the file, or taken from the option", "[files]") {
