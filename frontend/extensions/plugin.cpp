@@ -64,8 +64,8 @@ ExpressionProgram wrap_program(const jitfit_program& given) {
     return program;
 }
 
-ScalarFunction wrap_function(const jitfit_function& given) {
-    ScalarFunction function{.name = given.name, .arguments = given.arguments};
+jitfit::ScalarFunction wrap_function(const jitfit_function& given) {
+    jitfit::ScalarFunction function{.name = given.name, .arguments = given.arguments};
     if (given.value == nullptr) return function;
     function.value = [value = given.value, context = given.context](std::span<const double> x) {
         return value(context, x.data());

@@ -34,7 +34,7 @@ bool is_built_in_function(const std::string& name) {
 /// A row for the function table. Having no `partial`, its calls alone are differenced.
 class Registry::HostFunction {
 public:
-    explicit HostFunction(ScalarFunction function)
+    explicit HostFunction(jitfit::ScalarFunction function)
         : host_(std::move(function)),
           row_{.name = host_.name, .arity = host_.arguments, .foreign = evaluate, .context = this} {}
 
@@ -66,7 +66,7 @@ private:
         if (!failure_) failure_ = cause;
     }
 
-    ScalarFunction host_;
+    jitfit::ScalarFunction host_;
     symbolic::Function row_;
     mutable std::mutex mutex_;
     mutable std::optional<std::string> failure_;
@@ -85,7 +85,7 @@ void Registry::add(const Extensions& extensions) {
         check_entry(programs_, "an expression program", each.name, each.write != nullptr);
         programs_[each.name] = std::make_shared<ExpressionProgram>(each);
     }
-    for (const ScalarFunction& each : extensions.functions) {
+    for (const jitfit::ScalarFunction& each : extensions.functions) {
         check_entry(functions_, "a function", each.name, each.value != nullptr);
         if (is_built_in_function(each.name)) fail(Rc::already_defined, "{}() is a built-in function", each.name);
         if (each.arguments < 1 || each.arguments > 3) {
