@@ -61,6 +61,14 @@ struct Iteration {
     double damping = 0;
 };
 
+class GraphModel;
+
+/// Carries a graph's derivatives and kernels from one sample to the next. They are used again only where they hold.
+struct KeptModel {
+    std::shared_ptr<const GraphModel> model;
+    double expected_rows = 0;
+};
+
 struct FitOptions {
     Weighting weighting = Weighting::none;
     /// What the residual cross-products are divided by to give Sigma. By default, the sum of the weights.
@@ -79,6 +87,8 @@ struct FitOptions {
     std::function<void(const Iteration&)> log;
     /// How many times over the rows will be fitted, with replicates. It decides what is worth compiling and hoisting.
     double expected_fits = 1;
+    /// Set for a model that will be fitted to other samples too, and so is worth compiling however few the rows.
+    KeptModel* kept = nullptr;
 };
 
 struct Start {

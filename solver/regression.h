@@ -23,6 +23,8 @@ struct BlackBox {
     /// A row's values depend on that row of `inputs` alone, so blocks of rows, or copies, may be evaluated in parallel.
     /// Otherwise each call is for the whole range of the sample, on the calling thread.
     bool row_wise = false;
+    /// It is given only the selected rows, which are copied side by side if need be.
+    bool selected_only = false;
 };
 
 /// Finite differences with a step of max(relative * (|b| + relative), smallest).

@@ -7,6 +7,7 @@
 #include "frontend/extensions/registry.h"
 #include "frontend/session/evaluate.h"
 #include "frontend/syntax/options.h"
+#include "solver/models/dense_rows.h"
 #include "symbolic/missing.h"
 
 namespace jitfit::frontend {
@@ -35,35 +36,6 @@ private:
     std::vector<const char*> pointers_;
 };
 
-/// The selected rows of a range of some columns, side by side. They are copied only if some are not selected.
-struct DenseRows {
-    DenseRows(const codegen::RowRange& range, std::size_t variables) : count(range.count), columns(variables) {
-        const std::uint8_t* const mask = range.mask == nullptr ? nullptr : range.mask + range.first;
-        if (mask != nullptr) count -= static_cast<std::size_t>(std::count(mask, mask + count, 0));
-        if (count < range.count) copies.resize(variables * count);
-        for (std::size_t v = 0; v < variables; ++v) {
-            columns[v] = range.inputs[v] + range.first;
-            if (count == range.count) continue;
-            double* next = copies.data() + v * count;
-            for (std::size_t i = 0; i < range.count; ++i) {
-                if (mask[i] != 0) *next++ = columns[v][i];
-            }
-            columns[v] = next - count;
-        }
-    }
-
-    std::size_t count;
-    std::vector<const double*> columns;
-    std::vector<double> copies;
-};
-
-/// Moves the values at the front of `column` to their rows, and makes the other rows missing.
-void spread_over_rows(double* column, std::size_t dense_count, const codegen::RowRange& range) {
-    for (std::size_t i = range.count; i-- > 0;) {
-        column[i] = range.mask[range.first + i] != 0 ? column[--dense_count] : symbolic::missing();
-    }
-}
-
 template <class Work>
 auto in_host_code(std::string_view kind, const std::string& name, Work work) {
     try {
@@ -82,23 +54,23 @@ struct EvaluatorCall {
     std::size_t equations = 1;
     bool is_jacobian = false;
 
-    void operator()(std::span<const double> b, const codegen::RowRange& range, double* out, std::size_t stride) const {
-        const DenseRows rows(range, texts->variables());
+    void operator()(std::span<const double> b, const double* const* inputs, std::size_t first, std::size_t count,
+                    double* out, std::size_t stride) const {
+        const solver::DenseRows rows({inputs, texts->variables()}, {first, count});
         std::vector<double*> outputs(equations * (is_jacobian ? b.size() : 1));
         for (std::size_t c = 0; c < outputs.size(); ++c) {
             outputs[c] = out + c * stride;
-            std::fill_n(outputs[c], rows.count, std::bit_cast<double>(kUnwritten));
+            std::fill_n(outputs[c], count, std::bit_cast<double>(kUnwritten));
         }
-        jitfit_call call = texts->call(rows.count, rows.columns.data());
+        jitfit_call call = texts->call(count, rows.columns.data());
         call.equations = equations;
         call.parameters = b.size();
         call.b = b.data();
         const Evaluator::Function& function = is_jacobian ? evaluator->jacobian : evaluator->fitted;
-        if (rows.count > 0) in_host_code("evaluator", evaluator->name, [&] { function(call, outputs.data()); });
+        in_host_code("evaluator", evaluator->name, [&] { function(call, outputs.data()); });
         for (std::size_t c = 0; c < outputs.size(); ++c) {
             const auto is_unwritten = [](double value) { return std::bit_cast<std::uint64_t>(value) == kUnwritten; };
-            if (std::any_of(outputs[c], outputs[c] + rows.count, is_unwritten)) refuse_unwritten(c, b.size());
-            if (rows.count < range.count) spread_over_rows(outputs[c], rows.count, range);
+            if (std::any_of(outputs[c], outputs[c] + count, is_unwritten)) refuse_unwritten(c, b.size());
         }
     }
 
@@ -135,7 +107,7 @@ std::optional<WrittenModel> registered_written_model(State& state, const ModelCa
         inputs.pointers.push_back(
             inputs.columns.emplace_back(evaluate_weights(state, call.weight, sample)).values.data());
     }
-    const DenseRows rows({inputs.pointers.data(), sample.bytes(), 0, state.data.rows}, inputs.pointers.size());
+    const solver::DenseRows rows(inputs.pointers, {0, state.data.rows, sample.bytes()});
     const CallTexts texts(call);
     jitfit_call described = texts.call(rows.count, rows.columns.data());
     if (call.weight) described.weights = rows.columns.back();
@@ -153,7 +125,7 @@ std::optional<EvaluatedModel> registered_evaluated_model(State& state, const Mod
     if (!call.parameters.empty()) check_count(call, "parameters", evaluator->parameters.size(), call.parameters.size());
 
     EvaluatorCall function{evaluator, std::make_shared<CallTexts>(call), call.equations};
-    solver::BlackBox box{.fitted = function, .row_wise = evaluator->row_wise};
+    solver::BlackBox box{.fitted = function, .row_wise = evaluator->row_wise, .selected_only = true};
     function.is_jacobian = true;
     if (evaluator->jacobian) box.jacobian = function;
     return EvaluatedModel{.inputs = call.variables, .parameters = evaluator->parameters, .black_box = std::move(box)};

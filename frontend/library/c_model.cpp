@@ -44,7 +44,7 @@ int jitfit_model_create(jitfit_session* session, const char* command, jitfit_mod
     return as_c_call(session, [&](jitfit::frontend::State& state) {
         const jitfit::frontend::Override quietly(state.quiet, true);
         jitfit_model*& out = *non_null(model, "model");
-        out = new jitfit_model{session, {state, non_null(command, "command")}};
+        out = new jitfit_model{session, {state, non_null(command, "command"), true}};
     });
 }
 

@@ -43,12 +43,6 @@ std::string nl_text(std::string_view equation, const FitOptions& options) {
     return command_text("nl", std::array{std::string(equation)}, options);
 }
 
-/// A model that is kept will be run often enough to repay compiling.
-SessionOptions for_reuse(SessionOptions options) {
-    if (options.backend == Backend::automatic) options.backend = Backend::jit;
-    return options;
-}
-
 std::vector<double> predictions(Session& session, std::string_view options) {
     const std::string name = frontend::SessionAccess::state(session).temporary_name();
     session.run(fmt::format("predict double {}, {}", name, options));
@@ -89,14 +83,14 @@ struct Model::Parts {
     frontend::State& state() { return frontend::SessionAccess::state(session); }
 };
 
-Model::Model(const std::string& command, const Dataset& data, const FitOptions& options, SessionOptions session)
+Model::Model(const std::string& command, const Dataset& data, const FitOptions& options, bool for_reuse)
     : parts_(new Parts{{options.session.threads, options.session.lanes, options.session.backend},
-                       Session(std::move(session))}) {
+                       Session(options.session)}) {
     frontend::State& state = parts_->state();
     state.quiet = !state.callbacks.output && !state.callbacks.note;
     parts_->session.extend(options.extensions);
     parts_->session.use(data);
-    parts_->prepared.emplace(state, command);
+    parts_->prepared.emplace(state, command, for_reuse);
 }
 
 Model::Model(Model&&) noexcept = default;
@@ -104,11 +98,11 @@ Model& Model::operator=(Model&&) noexcept = default;
 Model::~Model() = default;
 
 Model Model::nl(std::string_view equation, const Dataset& data, const FitOptions& options) {
-    return {nl_text(equation, options), data, options, for_reuse(options.session)};
+    return {nl_text(equation, options), data, options, true};
 }
 
 Model Model::nlsur(const std::vector<std::string>& equations, const Dataset& data, const FitOptions& options) {
-    return {command_text("nlsur", equations, options), data, options, for_reuse(options.session)};
+    return {command_text("nlsur", equations, options), data, options, true};
 }
 
 void Model::use(const Dataset& data) {
@@ -134,11 +128,11 @@ Fit Model::fit(std::span<const double> start) {
 }
 
 Fit nl(std::string_view equation, const Dataset& data, const FitOptions& options) {
-    return Model(nl_text(equation, options), data, options, options.session).fit();
+    return Model(nl_text(equation, options), data, options, false).fit();
 }
 
 Fit nlsur(const std::vector<std::string>& equations, const Dataset& data, const FitOptions& options) {
-    return Model(command_text("nlsur", equations, options), data, options, options.session).fit();
+    return Model(command_text("nlsur", equations, options), data, options, false).fit();
 }
 
 Inference nlcom(const Fit& fit, std::string_view expression) {

@@ -80,7 +80,9 @@ void require_length(std::string_view what, std::size_t given, std::size_t needed
 
 }  // namespace
 
-PreparedModel::PreparedModel(State& state, std::string command) : state_(state), command_(std::move(command)) {
+PreparedModel::PreparedModel(State& state, std::string command, bool for_reuse)
+    : state_(state), command_(std::move(command)) {
+    if (for_reuse) kept_.emplace();
     update();
 }
 
@@ -89,7 +91,8 @@ void PreparedModel::update() {
     const Override own_notes(state_.notes, {});
     const Override own_text(state_.text, {});
     const auto prepare = [&] {
-        std::unique_ptr<Estimation> estimation = prepare_estimation(state_, command_, {});
+        std::unique_ptr<Estimation> estimation =
+            prepare_estimation(state_, command_, {.kept = kept_ ? &*kept_ : nullptr});
         regression_ = dynamic_cast<RegressionEstimation*>(estimation.get());
         if (regression_ == nullptr) fail(Rc::syntax, "a model is an nl, nlsur or regress command, without a prefix");
         estimation_ = std::move(estimation);

@@ -9,11 +9,11 @@
 
 namespace jitfit::frontend {
 
-/// It borrows the state, whose compiler keeps the machine code from one set of data to the next. All members throw
-/// the public Error.
+/// It borrows the state. All members throw the public Error.
 class PreparedModel {
 public:
-    PreparedModel(State& state, std::string command);
+    /// A model that is not `for_reuse` is compiled only if one fit repays it.
+    PreparedModel(State& state, std::string command, bool for_reuse);
     PreparedModel(const PreparedModel&) = delete;
 
     /// Reads the command again, on the state's present data.
@@ -34,6 +34,7 @@ private:
 
     State& state_;
     const std::string command_;
+    std::optional<solver::KeptModel> kept_;
     std::unique_ptr<Estimation> estimation_;
     /// The same object.
     RegressionEstimation* regression_ = nullptr;

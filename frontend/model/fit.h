@@ -37,7 +37,7 @@ struct Fit {
         /// Set for numeric derivatives.
         std::optional<solver::Differences> differences;
         /// The same as `black_box`, if that can be evaluated row by row.
-        std::optional<solver::BlackBox> row_wise;
+        std::optional<solver::BlackBox> box;
         /// Without a log.
         solver::FitOptions options;
         /// Where the fit started.

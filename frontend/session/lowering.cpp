@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "frontend/extensions/registry.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/scalar_functions.h"
 #include "frontend/session/stored.h"
@@ -200,6 +201,7 @@ Expr Lowering::stored(const Syntax& node) {
 
 Expr Lowering::call(const Syntax& node) {
     const symbolic::Function* function = symbolic::find_function(node.name);
+    if (function == nullptr && state_.registry) function = state_.registry->function(node.name);
     if (function == nullptr) {
         const bool variable = state_.data.find(node.name) != nullptr;
         throw Fault(Rc::unknown_function, fmt::format("unknown function {}()", node.name), node.name,

@@ -6,6 +6,7 @@
 
 #include "frontend/commands/table.h"
 #include "frontend/data/read.h"
+#include "frontend/extensions/registry.h"
 #include "frontend/library/access.h"
 #include "frontend/session/runner.h"
 #include "frontend/syntax/text.h"
@@ -27,6 +28,7 @@ auto as_reported_call(State& state, Work work) {
     try {
         return as_public_call(work);
     } catch (const Error& error) {
+        if (state.registry) state.registry->note_failures(state);
         const Result failed{.cmd = state.outermost,
                             .rc = error.rc,
                             .error = error.what(),
@@ -38,11 +40,18 @@ auto as_reported_call(State& state, Work work) {
     }
 }
 
+void note_host_failures(State& state, std::vector<std::string>& notes) {
+    state.notes.swap(notes);
+    state.registry->note_failures(state);
+    state.notes.swap(notes);
+}
+
 Result run_top_level(State& state, const frontend::Script& script) {
     state.flow = frontend::Flow::next;
     Result last;
     for (const frontend::Statement& statement : script) {
         last = as_reported_call(state, [&] { return run_statement(state, statement); });
+        if (state.registry) note_host_failures(state, last.notes);
         if (state.callbacks.result) state.callbacks.result(last);
         if (state.flow == frontend::Flow::exit) break;
         state.flow = frontend::Flow::next;

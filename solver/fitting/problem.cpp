@@ -1,5 +1,7 @@
 #include "solver/fitting/problem.h"
 
+#include <algorithm>
+
 #include "solver/fitting/subsample.h"
 #include "solver/models/opaque_model.h"
 
@@ -25,6 +27,27 @@ std::vector<std::size_t> observed_inputs(const Engine& engine, const Regression&
         numbers.push_back(*number);
     }
     return numbers;
+}
+
+/// `old` has the nodes of its derivatives after those of its equations.
+bool is_same_model(const Equations& old, const Equations& fresh) {
+    if (old.parameters != fresh.parameters || old.observed != fresh.observed || old.fitted != fresh.fitted ||
+        old.positive != fresh.positive) {
+        return false;
+    }
+    return std::ranges::all_of(reachable(fresh.graph, fresh.fitted),
+                               [&](symbolic::Id id) { return old.graph[id] == fresh.graph[id]; });
+}
+
+std::shared_ptr<const GraphModel> model_of(codegen::Compiler& compiler, Equations equations, double expected_rows,
+                                           KeptModel* kept) {
+    if (kept == nullptr) return std::make_shared<GraphModel>(compiler, std::move(equations), expected_rows);
+    constexpr double kRowsOfAKeptModel = 5e6;
+    expected_rows = std::max(expected_rows, kRowsOfAKeptModel);
+    if (kept->expected_rows != expected_rows || !is_same_model(kept->model->equations(), equations)) {
+        *kept = {model_of(compiler, std::move(equations), expected_rows, nullptr), expected_rows};
+    }
+    return kept->model;
 }
 
 }  // namespace
@@ -57,7 +80,7 @@ Problem::Problem(const Engine& shared, const Regression& regression, const Sampl
         hoisted =
             hoist(engine, equations.graph, equations.fitted, sample.rows, rows.used, passes * evaluations, inputs);
         equations.positive = inputs.positive();
-        model = graph_model = std::make_shared<GraphModel>(*engine.compiler, std::move(equations), passes * rows.used);
+        model = graph_model = model_of(*engine.compiler, std::move(equations), passes * rows.used, options.kept);
         if (regression.differences) {
             model = std::make_shared<OpaqueModel>(*engine.compiler, graph_model->equations(), *regression.differences,
                                                   passes * rows.used);

@@ -5,6 +5,7 @@
 
 #include "solver/algebra.h"
 #include "solver/buffer.h"
+#include "solver/models/dense_rows.h"
 
 namespace jitfit::solver {
 namespace {
@@ -75,13 +76,14 @@ double OpaqueModel::precision() const {
 OpaqueModel::Columns OpaqueModel::bind(const BlackBox::Evaluate& evaluate, std::size_t columns,
                                        std::span<const double> b, const Rows& rows) const {
     if (box_.row_wise) {
-        return [&evaluate, &rows, at = std::vector(b.begin(), b.end())](const Tile& tile, double* out) {
-            evaluate(at, rows.inputs.data(), tile.first, tile.count, out, tile.stride);
+        return [this, &evaluate, &rows, columns, at = std::vector(b.begin(), b.end())](const Tile& tile, double* out) {
+            evaluate_box(box_, evaluate, at, rows.inputs, {tile.first, tile.count, rows.selection.mask}, columns, out,
+                         tile.stride);
         };
     }
     const Selection range = rows.selection;
     const auto whole = std::make_shared<Buffer>(columns * range.count);
-    evaluate(b, rows.inputs.data(), range.first, range.count, whole->data(), range.count);
+    evaluate_box(box_, evaluate, b, rows.inputs, range, columns, whole->data(), range.count);
     return [whole, columns, range](const Tile& tile, double* out) {
         for (std::size_t j = 0; j < columns; ++j) {
             std::copy_n(whole->data() + j * range.count + (tile.first - range.first), tile.count,

@@ -5,6 +5,7 @@
 
 #include "arguments.h"
 #include "console.h"
+#include "jitfit/extensions.h"
 #include "jitfit/session.h"
 #include "prompt.h"
 
@@ -14,6 +15,7 @@ namespace {
 int run_session(Session& session, Console& console, const Arguments& arguments) {
     const bool interactive = arguments.commands.empty() && isatty(STDIN_FILENO) != 0;
     try {
+        for (const std::string& plugin : arguments.plugins) session.extend(load_plugin(plugin));
         if (arguments.data) session.load(*arguments.data);
         if (interactive) run_prompt(session, console);
         if (!interactive && arguments.commands.empty()) session.run_file("-");
@@ -36,7 +38,6 @@ int run_program(const Arguments& arguments) {
         return console.finish();
     }
     if (arguments.data == "-" && arguments.commands.empty()) throw UsageError("-d - needs a command to run");
-    if (!arguments.plugins.empty()) throw UsageError("--plugin is not available yet");
     Session session({.threads = arguments.threads, .callbacks = console.callbacks()});
     return run_session(session, console, arguments);
 }

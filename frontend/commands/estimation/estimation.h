@@ -31,6 +31,8 @@ struct Prefix {
     bool owns_variance = false;
     /// How many times over the rows will be fitted.
     double fits = 1;
+    /// For a host that fits one command to many sets of data.
+    solver::KeptModel* kept = nullptr;
 };
 
 /// An engine on a session's threads that can be interrupted. It borrows both arguments.
@@ -131,6 +133,9 @@ struct EstimatorRow {
 
 /// Null, with nothing done, if `line` is not a command of that table with a model.
 std::unique_ptr<Estimation> prepare_estimation(State& state, std::string_view line, const Prefix& prefix);
+
+/// Fits it, replicates it if its variance needs that, and posts it.
+Result complete_estimation(Estimation& estimation);
 
 /// Fits, posts and shows; or without a model, shows the last results again.
 Result run_estimator(State& state, const Command& command);

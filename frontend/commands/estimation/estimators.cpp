@@ -44,15 +44,18 @@ std::unique_ptr<Estimation> prepare_estimation(State& state, std::string_view li
     return command.main.empty() ? nullptr : estimator->prepare(state, command, prefix);
 }
 
+Result complete_estimation(Estimation& estimation) {
+    Estimates estimates = estimation.fit();
+    if (estimation.vce.replicates()) {
+        estimation.begin_variance();
+        replicate_variance(estimation, estimates);
+    }
+    return estimation.post(std::move(estimates));
+}
+
 Result run_estimator(State& state, const Command& command) {
     if (command.main.empty()) return replay_command(state, command);
-    const std::unique_ptr<Estimation> estimation = find_estimator(command.name)->prepare(state, command, {});
-    Estimates estimates = estimation->fit();
-    if (estimation->vce.replicates()) {
-        estimation->begin_variance();
-        replicate_variance(*estimation, estimates);
-    }
-    return estimation->post(std::move(estimates));
+    return complete_estimation(*find_estimator(command.name)->prepare(state, command, {}));
 }
 
 std::string report_estimates(const Result& result, TableStyle style) {

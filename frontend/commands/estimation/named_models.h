@@ -47,7 +47,7 @@ struct EvaluatedModel {
     /// A node for each equation, which gets analytic derivatives.
     symbolic::Graph graph;
     std::vector<symbolic::Id> fitted;
-    /// Or a row-wise black box. It is kept for `predict`, so it must own all that it uses.
+    /// Or a black box on `inputs`. It is kept for `predict`, so it must own all that it uses.
     std::optional<solver::BlackBox> black_box;
     /// Or a function of the whole data, which is kept as `Fit::black_box`. It is called on the session's thread.
     decltype(Fit::black_box) predict;

@@ -24,8 +24,7 @@ solver::Regression describe_regression(State& state, const Model& model, const F
                                   .log_shift = fit.least_squares->log_shift};
     for (const Equation& equation : model.equations) regression.observed.push_back(*equation.observed);
     if (fit.black_box) {
-        regression.black_box =
-            fit.least_squares->row_wise ? fit.least_squares->row_wise : whole_data_box(state, fit, sample);
+        regression.black_box = fit.least_squares->box ? fit.least_squares->box : whole_data_box(state, fit, sample);
     } else {
         regression.graph = &model.graph;
         for (const Equation& equation : model.equations) regression.fitted.push_back(equation.prediction);

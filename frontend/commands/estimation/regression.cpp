@@ -38,7 +38,16 @@ void RegressionEstimation::make_solver() {
     solver::FitOptions fit_options = method().options;
     constexpr double kUsualReplicates = 50;
     fit_options.expected_fits = std::max(prefix.fits, vce.replicates() ? kUsualReplicates : 1);
-    if (log_options_.shown) fit_options.log = [this](const solver::Iteration& iteration) { log(iteration); };
+    fit_options.kept = prefix.kept;
+    // Within a loop or a prefix, it is their progress that counts.
+    const bool reports = state.callbacks.progress && state.command_depth <= 1 && prefix.name.empty();
+    const bool logs = log_options_.shown && !state.quiet;
+    if (logs || reports) {
+        fit_options.log = [this, logs, reports](const solver::Iteration& iteration) {
+            if (logs) log(iteration);
+            if (reports) state.progress("iterating", iteration.number, 0);
+        };
+    }
     try {
         solver_ = std::make_unique<solver::LeastSquares>(engine,
                                                          describe_regression(state, parsed.model, record_, sample.rows),
@@ -283,10 +292,9 @@ void RegressionEstimation::describe_nonlinear(Result& result) const {
         store("expr_" + name, text);
     }
     store("expressions", join(names));
-    store("derivatives",
-          method().differences || (record_.black_box && !(method().row_wise && method().row_wise->jacobian))
-              ? "numeric"
-              : "analytic");
+    store("derivatives", method().differences || (record_.black_box && !(method().box && method().box->jacobian))
+                             ? "numeric"
+                             : "analytic");
     store("predict", fmt::format("{}_p", command.name));
     result.scalars.set("k_eq_model", 0);
     result.matrices.set("init", by_coefficient(method().start.values));

@@ -11,11 +11,18 @@ class RegressionEstimation : public Estimation {
 public:
     Estimates fit() override;
     solver::Scores scores() const override { return solver_->scores(solution_); }
-    bool can_refit() const override { return !record_.black_box || record_.least_squares->row_wise; }
+    bool can_refit() const override { return !record_.black_box || (method().box && method().box->row_wise); }
     std::optional<std::vector<double>> refit(std::span<const double> start, const solver::Selection& rows,
                                              bool alone) const override;
     bool has_results_on_parts() const override;
     Result results_on(const solver::Selection& rows, bool alone) const override;
+
+    /// It may be changed before `fit`.
+    solver::Start& start() { return method().start; }
+    /// The residuals and the fitted values' derivatives at any point, with the equations not weighted.
+    solver::TileSource derivatives_at(std::span<const double> b) const {
+        return solver_->scores({.b = {b.begin(), b.end()}}).source;
+    }
 
 protected:
     /// A fit of the sample or of a part.

@@ -8,6 +8,7 @@
 #include "frontend/session/evaluate.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
+#include "solver/models/dense_rows.h"
 #include "symbolic/missing.h"
 
 namespace jitfit::frontend {
@@ -62,7 +63,10 @@ decltype(Fit::black_box) predictor_of(solver::BlackBox box, Inputs inputs, std::
         const InputColumns columns(state, inputs);
         const std::size_t rows = state.data.rows;
         const solver::Buffer values(equations * rows);
-        box.fitted(b, columns.pointers.data(), 0, rows, values.data(), rows);
+        Sample complete = sample;
+        for (std::size_t i = equations; i < inputs.size(); ++i) drop_missing(state, complete, columns.columns[i]);
+        solver::evaluate_box(box, box.fitted, b, columns.pointers, {0, rows, complete.bytes()}, equations,
+                             values.data(), rows);
         std::vector<data::Column> fitted;
         for (std::size_t m = 0; m < equations; ++m) {
             fitted.push_back(fill_column(state, [&](double* out, std::size_t first, std::size_t end) {
@@ -205,9 +209,9 @@ void RegressionEstimation::read_evaluated_model(const ModelCall& call) {
                                    .observed = add_input(model.inputs, call.variables[m]),
                                    .prediction = evaluated.fitted.empty() ? 0 : evaluated.fitted[m]});
     }
-    method().row_wise = std::move(evaluated.black_box);
-    record_.black_box = method().row_wise ? predictor_of(*method().row_wise, model.inputs, call.equations)
-                                          : std::move(evaluated.predict);
+    method().box = std::move(evaluated.black_box);
+    record_.black_box =
+        method().box ? predictor_of(*method().box, model.inputs, call.equations) : std::move(evaluated.predict);
     settle_sample(model.inputs);
 }
 

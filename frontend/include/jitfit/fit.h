@@ -86,7 +86,7 @@ public:
 private:
     struct Parts;
 
-    Model(const std::string& command, const Dataset& data, const FitOptions& options, SessionOptions session);
+    Model(const std::string& command, const Dataset& data, const FitOptions& options, bool for_reuse);
     friend JITFIT_API Fit nl(std::string_view, const Dataset&, const FitOptions&);
     friend JITFIT_API Fit nlsur(const std::vector<std::string>&, const Dataset&, const FitOptions&);
 
