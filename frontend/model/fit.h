@@ -36,7 +36,7 @@ struct Fit {
         std::optional<double> log_shift;
         /// Set for numeric derivatives.
         std::optional<solver::Differences> differences;
-        /// The same as `black_box`, if that can be evaluated row by row.
+        /// The same as `black_box`, if that reads only the model's inputs.
         std::optional<solver::BlackBox> box;
         /// Without a log.
         solver::FitOptions options;
