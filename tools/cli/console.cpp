@@ -6,6 +6,7 @@
 #include <atomic>
 #include <csignal>
 #include <cstdio>
+#include <ctime>
 #include <string>
 #include <utility>
 
@@ -16,11 +17,15 @@ namespace {
 
 constexpr int kNotConvergedCode = 430;
 
-/// Since the command began.
-std::atomic<int> interrupts = 0;
+/// When Ctrl-C was first pressed in this command, or 0.
+std::atomic<std::time_t> interrupted_at = 0;
 
-void count_interrupt(int signal) {
-    if (++interrupts < 3) return;
+/// Pressing twice out of impatience must not cost the data, but a command that does not react must be escapable.
+void note_interrupt(int signal) {
+    constexpr std::time_t kPatienceSeconds = 5;
+    const std::time_t now = std::time(nullptr);
+    if (interrupted_at == 0) interrupted_at = now;
+    if (now - interrupted_at < kPatienceSeconds) return;
     std::signal(signal, SIG_DFL);
     std::raise(signal);
 }
@@ -31,10 +36,10 @@ void write_text(std::FILE* stream, std::string_view text) { std::fwrite(text.dat
 
 Console::Console(bool json) : json_(json), on_terminal_(isatty(STDERR_FILENO) != 0) { begin_command(); }
 
-void Console::catch_interrupts() { std::signal(SIGINT, count_interrupt); }
+void Console::catch_interrupts() { std::signal(SIGINT, note_interrupt); }
 
 void Console::begin_command() {
-    interrupts = 0;
+    interrupted_at = 0;
     next_progress_ = Clock::now() + std::chrono::seconds(1);
 }
 
@@ -42,7 +47,7 @@ Callbacks Console::callbacks() {
     Callbacks callbacks;
     callbacks.note = [this](std::string_view note) { write_message("note: " + std::string(note) + "\n"); };
     callbacks.result = [this](const Result& result) { write_result(result); };
-    callbacks.cancelled = [] { return interrupts > 0; };
+    callbacks.cancelled = [] { return interrupted_at != 0; };
     if (!json_) callbacks.output = [this](std::string_view text) { hide_progress(), write_text(stdout, text); };
     if (on_terminal_) {
         callbacks.progress = [this](std::string_view task, double done, double total) {
@@ -63,7 +68,10 @@ void Console::write_result(const Result& result) {
     next_progress_ = Clock::now() + std::chrono::seconds(1);
 }
 
-void Console::report(const Error& error) { write_message(error.render()); }
+void Console::report(const Error& error) {
+    // The terminal has echoed ^C.
+    write_message((interrupted_at != 0 ? "\n" : "") + error.render());
+}
 
 void Console::write_message(std::string_view text) {
     hide_progress();

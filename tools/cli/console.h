@@ -20,7 +20,7 @@ public:
     /// Starts the clock that decides whether a task is long enough to show its progress.
     void begin_command();
 
-    /// From now on Ctrl-C stops the running command, not the process. Three in a row still end the process.
+    /// From now on Ctrl-C stops the running command, not the process. Again after five seconds, it ends the process.
     static void catch_interrupts();
 
     /// Flushes the output, and gives the exit status of a run in which no command failed.
