@@ -23,16 +23,6 @@ std::string in_words(std::vector<std::string> items) {
     return join(std::span(items).first(items.size() - 1), ", ") + " and " + items.back();
 }
 
-/// With values, each name is followed by its own.
-std::string parameters_in_words(const Model& model, std::span<const std::size_t> parameters,
-                                std::span<const double> values = {}) {
-    std::vector<std::string> names;
-    for (const std::size_t j : parameters) {
-        names.push_back(model.parameter(j).name + (values.empty() ? "" : fmt::format(" = {:.7g}", values[j])));
-    }
-    return in_words(std::move(names));
-}
-
 /// ", where x = 0 and b = 1", for all that a term depends on.
 std::string circumstances(const Model& model, symbolic::Id term, std::span<const data::Column> columns, std::size_t row,
                           const solver::Start& start) {
@@ -162,6 +152,31 @@ std::string reason_for_stopping(const Model& model, const solver::Solution& solu
 }
 
 }  // namespace
+
+std::string parameters_in_words(const Model& model, std::span<const std::size_t> parameters,
+                                std::span<const double> values) {
+    std::vector<std::string> names;
+    for (const std::size_t j : parameters) {
+        names.push_back(model.parameter(j).name + (values.empty() ? "" : fmt::format(" = {:.7g}", values[j])));
+    }
+    return in_words(std::move(names));
+}
+
+std::optional<std::vector<double>> replicate_parameters(const solver::Solution& whole,
+                                                        const std::function<solver::Solution()>& refit) {
+    try {
+        solver::Solution solution = refit();
+        if (solution.stop != solver::Stop::converged) return std::nullopt;
+        // What is held in one parameter shifts those that it is confounded with, unless the whole sample holds it too.
+        for (const std::vector<std::size_t>& group : solution.confounded) {
+            if (!whole.roles.empty() && whole.roles[group[0]] == solver::Role::unidentified) continue;
+            for (const std::size_t j : group) solution.b[j] = std::nan("");
+        }
+        return std::move(solution.b);
+    } catch (const solver::Failure&) {
+        return std::nullopt;
+    }
+}
 
 Fault explain_failure(const solver::Failure& failure, const ParsedModel& parsed, std::span<const data::Column> columns,
                       const solver::Start& start) {

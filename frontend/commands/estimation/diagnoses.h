@@ -6,6 +6,14 @@
 
 namespace jitfit::frontend {
 
+/// "a, b and c", or the first few and how many more. With values, each name is followed by its own.
+std::string parameters_in_words(const Model& model, std::span<const std::size_t> parameters,
+                                std::span<const double> values = {});
+
+/// What `Estimation::refit` gives for a solver's refit. `whole` is the fit on the sample, or empty.
+std::optional<std::vector<double>> replicate_parameters(const solver::Solution& whole,
+                                                        const std::function<solver::Solution()>& refit);
+
 /// `columns` has the graph's inputs, whose values in the row at fault are quoted.
 Fault explain_failure(const solver::Failure& failure, const ParsedModel& parsed, std::span<const data::Column> columns,
                       const solver::Start& start);

@@ -5,6 +5,8 @@
 #include "frontend/commands/estimation/regressions.h"
 #include "frontend/commands/estimation/replicated.h"
 #include "frontend/commands/estimation/report.h"
+#include "frontend/commands/likelihood/commands.h"
+#include "frontend/commands/likelihood/likelihood.h"
 #include "frontend/commands/table.h"
 #include "frontend/syntax/text.h"
 
@@ -16,6 +18,12 @@ const EstimatorRow* find_estimator(std::string_view name) {
         {"nl", prepare_nl, report_nl},
         {"nlsur", prepare_nlsur, report_nlsur},
         {"regress", prepare_regress, report_regress},
+        {"mlexp", prepare_mlexp, report_likelihood},
+        {"poisson", prepare_family, report_family},
+        {"nbreg", prepare_family, report_family},
+        {"logit", prepare_family, report_family},
+        {"probit", prepare_family, report_family},
+        {"gmm", prepare_gmm, report_gmm},
     });
     const auto found = std::ranges::find(kRows, name, &EstimatorRow::name);
     return found == kRows.end() ? nullptr : &*found;

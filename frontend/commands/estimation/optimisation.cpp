@@ -80,10 +80,10 @@ Optimisation read_optimisation(Options& options, const State& state) {
 }
 
 void print_iteration(State& state, const LogOptions& log, const Model& model, const solver::Iteration& iteration,
-                     std::string_view label, double scale) {
+                     std::string_view label, double scale, std::string_view remark) {
     if (!log.shown) return;
-    state.print(fmt::format("{:<14}{} = {}\n", fmt::format("Iteration {}: ", iteration.number), label,
-                            format_number(scale * iteration.objective, Format{'g', 10, 0})));
+    state.print(fmt::format("{:<14}{} = {}{}\n", fmt::format("Iteration {}: ", iteration.number), label,
+                            format_number(scale * iteration.objective, Format{'g', 10, 0}), remark));
     if (log.step && iteration.number > 0) {
         state.print(
             fmt::format("    step length = {:.4g}, damping = {:.4g}\n", iteration.step_length, iteration.damping));

@@ -58,6 +58,6 @@ Optimisation read_optimisation(Options& options, const State& state);
 /// Prints "Iteration 3:  LABEL = 29.365808", and what else `log` asks for. The objective and its derivatives are
 /// multiplied by `scale` first.
 void print_iteration(State& state, const LogOptions& log, const Model& model, const solver::Iteration& iteration,
-                     std::string_view label, double scale = 1);
+                     std::string_view label, double scale = 1, std::string_view remark = {});
 
 }  // namespace jitfit::frontend

@@ -159,18 +159,7 @@ Estimates RegressionEstimation::fit() {
 
 std::optional<std::vector<double>> RegressionEstimation::refit(std::span<const double> start,
                                                                const solver::Selection& rows, bool alone) const {
-    try {
-        solver::Solution solution = solver_->refit(start, rows, alone);
-        if (solution.stop != solver::Stop::converged) return std::nullopt;
-        // What is held in one parameter shifts those that it is confounded with, unless the whole sample holds it too.
-        for (const std::vector<std::size_t>& group : solution.confounded) {
-            if (!solution_.roles.empty() && solution_.roles[group[0]] == solver::Role::unidentified) continue;
-            for (const std::size_t j : group) solution.b[j] = std::nan("");
-        }
-        return std::move(solution.b);
-    } catch (const solver::Failure&) {
-        return std::nullopt;
-    }
+    return replicate_parameters(solution_, [&] { return solver_->refit(start, rows, alone); });
 }
 
 bool RegressionEstimation::has_results_on_parts() const {

@@ -50,10 +50,11 @@ void check_vce_weight(const Vce& vce, const Weight& weight) {
 }
 
 [[noreturn]] void refuse_vce(std::string_view word, std::string_view source, const VceChoices& choices) {
-    throw Fault(
-        Rc::syntax, fmt::format("'{}' is not a variance that this command offers", word), word.empty() ? source : word,
-        fmt::format("choose {}, robust, cluster VARIABLE, {}{}bootstrap or jackknife", lowercase(choices.conventional),
-                    choices.leverage ? "hc2, hc3, " : "", choices.hac ? "hac KERNEL [LAGS], " : ""));
+    throw Fault(Rc::syntax, fmt::format("'{}' is not a variance that this command offers", word),
+                word.empty() ? source : word,
+                fmt::format("choose {}, {}robust, cluster VARIABLE, {}{}bootstrap or jackknife",
+                            lowercase(choices.conventional), choices.outer_product ? "opg, " : "",
+                            choices.leverage ? "hc2, hc3, " : "", choices.hac ? "hac KERNEL [LAGS], " : ""));
 }
 
 /// Numbers the rows in time order, and notes gaps between them.
@@ -93,6 +94,8 @@ Vce parse_vce(const State& state, std::string_view text, const VceChoices& choic
         refuse_vce(word, text, choices);
     } else if (abbreviates(word, choices.conventional)) {
         choose(Vce::Kind::conventional, lowercase(choices.conventional));
+    } else if (choices.outer_product && word == "opg") {
+        choose(Vce::Kind::conventional, word);
     } else if (abbreviates(word, "Robust")) {
         choose(Vce::Kind::robust, "robust");
     } else if (abbreviates(word, "CLuster")) {

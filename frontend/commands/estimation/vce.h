@@ -16,6 +16,8 @@ struct VceChoices {
     std::string_view conventional;
     bool leverage = false;
     bool hac = false;
+    /// vce(opg), which is of the conventional kind.
+    bool outer_product = false;
 };
 
 struct Vce {

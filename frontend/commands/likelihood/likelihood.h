@@ -41,9 +41,13 @@ protected:
     ParameterOptions parameter_options;
     Optimisation optimisation;
     solver::MaximiseOptions maximise_options;
+    /// The logarithm of a quantity that may be 0, so that its running to minus infinity is a result and no failure.
+    std::optional<std::size_t> vanishing;
 
 private:
     solver::Matrix variance(const solver::Maximum& maximum, Result& result) const;
+    bool ends_at_zero(const solver::Maximum& maximum) const;
+    void store_outcome(Result& result) const;
 
     std::optional<symbolic::Id> criterion_;
     solver::Maximum maximum_;
