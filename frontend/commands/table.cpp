@@ -4,13 +4,12 @@
 #include <new>
 
 #include "frontend/programs/program.h"
+#include "frontend/session/interceptor.h"
 #include "frontend/session/runner.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
 
-[[gnu::weak]] std::shared_ptr<const Program> find_program(State&, std::string_view) { return nullptr; }
-[[gnu::weak]] Result call_program(State&, const Program&, std::string_view) { return {}; }
 
 namespace {
 
@@ -66,6 +65,7 @@ Result dispatch_command(State& state, std::string_view line, const Statement* st
     }
     Command command{.line = line, .name = name, .arguments = arguments, .statement = statement};
     if (row != nullptr) split_parts(command, row->parts);
+    if (row != nullptr && state.interceptor != nullptr && state.interceptor->command(command)) return {};
     Result result = row != nullptr ? row->run(state, command) : call_program(state, *program, arguments);
     if (result.cmd.empty()) result.cmd = name;
     return result;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "frontend/reports/format.h"
+#include "frontend/session/interceptor.h"
 #include "frontend/session/stored.h"
 #include "frontend/syntax/text.h"
 
@@ -85,6 +86,9 @@ private:
     }
 
     std::string local_text(std::string_view name) {
+        if (state_.interceptor != nullptr) {
+            if (std::optional<std::string> text = state_.interceptor->macro(name)) return *std::move(text);
+        }
         if (name.starts_with('=')) return value_text(evaluate(state_, parse_expression(name.substr(1))));
         if (name.starts_with(':')) return macro_function(state_, name.substr(1));
         for (const std::string_view sign : {"++", "--"}) {
@@ -137,6 +141,16 @@ void set_local(State& state, std::string_view name, std::string value) {
 
 void set_global(State& state, std::string_view name, std::string value) {
     store_macro(state.globals, require_name(name), std::move(value));
+}
+
+std::pair<std::string_view, std::string> read_macro_definition(State& state, std::string_view text) {
+    const std::string_view name = text.substr(0, text.find_first_of(" \t=:\"`"));
+    const std::string_view rest = trim(text.substr(name.size()));
+    if (rest.starts_with('=')) return {name, value_text(evaluate(state, parse_expression(rest.substr(1))))};
+    if (rest.starts_with(':')) return {name, macro_function(state, rest.substr(1))};
+    // Stata takes off the outer quotes even where they do not belong together, as in "a" "b".
+    const bool quoted = rest.size() > 1 && rest.starts_with('"') && rest.ends_with('"');
+    return {name, std::string(quoted ? rest.substr(1, rest.size() - 2) : unquote(rest))};
 }
 
 std::vector<std::string_view> macro_words(std::string_view text) {

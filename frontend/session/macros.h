@@ -27,6 +27,9 @@ void set_global(State& state, std::string_view name, std::string value);
 /// What follows the colon in `local name : word 2 of a b c`.
 std::string macro_function(State& state, std::string_view call);
 
+/// The name and the new contents in `name = exp`, `name : function` or `name text`.
+std::pair<std::string_view, std::string> read_macro_definition(State& state, std::string_view text);
+
 /// The words of a macro: cut at blanks outside quotes, with their quotes. Brackets bind nothing.
 std::vector<std::string_view> macro_words(std::string_view text);
 

@@ -9,17 +9,6 @@
 namespace jitfit::frontend {
 namespace {
 
-/// The name and the new contents in `name = exp`, `name : function` or `name text`.
-std::pair<std::string_view, std::string> read_macro_definition(State& state, std::string_view text) {
-    const std::string_view name = text.substr(0, text.find_first_of(" \t=:\"`"));
-    const std::string_view rest = trim(text.substr(name.size()));
-    if (rest.starts_with('=')) return {name, value_text(evaluate(state, parse_expression(rest.substr(1))))};
-    if (rest.starts_with(':')) return {name, macro_function(state, rest.substr(1))};
-    // Stata takes off the outer quotes even where they do not belong together, as in "a" "b".
-    const bool quoted = rest.size() > 1 && rest.starts_with('"') && rest.ends_with('"');
-    return {name, std::string(quoted ? rest.substr(1, rest.size() - 2) : unquote(rest))};
-}
-
 bool is_chosen(std::string_view name, std::string_view patterns) {
     for (const std::string_view pattern : split_words(patterns)) {
         if (pattern == "_all" || matches_wildcards(name, pattern)) return true;

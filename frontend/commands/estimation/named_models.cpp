@@ -2,13 +2,14 @@
 
 #include "frontend/commands/estimation/self_starting.h"
 #include "frontend/extensions/models.h"
+#include "frontend/programs/regression_programs.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
 
 WrittenModel find_written_model(State& state, const ModelCall& call) {
     // The self-starting models come last, so that a user's own nlces is not hidden by the built-in one.
-    const std::vector<WrittenSource*> sources{registered_written_model, self_starting_model};
+    const std::vector<WrittenSource*> sources{registered_written_model, expression_program, self_starting_model};
     for (WrittenSource* source : sources) {
         if (std::optional<WrittenModel> model = source(state, call)) return std::move(*model);
     }
@@ -24,7 +25,7 @@ WrittenModel find_written_model(State& state, const ModelCall& call) {
 }
 
 EvaluatedModel find_evaluated_model(State& state, const ModelCall& call) {
-    const std::vector<EvaluatedSource*> sources{registered_evaluated_model};
+    const std::vector<EvaluatedSource*> sources{registered_evaluated_model, evaluator_program};
     for (EvaluatedSource* source : sources) {
         if (std::optional<EvaluatedModel> model = source(state, call)) return std::move(*model);
     }

@@ -51,6 +51,9 @@ struct EvaluatedModel {
     std::optional<solver::BlackBox> black_box;
     /// Or a function of the whole data, which is kept as `Fit::black_box`. It is called on the session's thread.
     decltype(Fit::black_box) predict;
+
+    /// Optional. Called with the estimates before they are reported, and throws if the model does not hold there.
+    std::function<void(State&, std::span<const double> b, const Sample& sample)> confirm;
 };
 
 /// A source gives nothing if it has no model of that name.

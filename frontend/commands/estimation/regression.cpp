@@ -133,6 +133,7 @@ Estimates RegressionEstimation::fit() {
     Result result;
     store_constraints(parsed.model, method().options.restrictions, result);
     solve();
+    if (confirm_) confirm_(state, solution_.b, sample.rows);
     note_findings(state, parsed.model, solution_, "residual sum of squares",
                   squares_scale(sample, solver_->observed()));
     if (method().options.loss && solution_.loss_scale > 0) result.scalars.set("loss_scale", solution_.loss_scale);

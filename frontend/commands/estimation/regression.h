@@ -104,6 +104,7 @@ private:
 
     /// Its model stays in `parsed` until the fit is posted.
     Fit record_;
+    decltype(EvaluatedModel::confirm) confirm_;
     /// derivatives(numeric) was given, and not only a step size.
     bool insists_on_differences_ = false;
     std::unique_ptr<solver::LeastSquares> solver_;

@@ -209,6 +209,7 @@ void RegressionEstimation::read_evaluated_model(const ModelCall& call) {
                                    .observed = add_input(model.inputs, call.variables[m]),
                                    .prediction = evaluated.fitted.empty() ? 0 : evaluated.fitted[m]});
     }
+    confirm_ = std::move(evaluated.confirm);
     method().box = std::move(evaluated.black_box);
     record_.black_box =
         method().box ? predictor_of(*method().box, model.inputs, call.equations) : std::move(evaluated.predict);

@@ -1,7 +1,0 @@
-#include "frontend/commands/table.h"
-
-namespace jitfit::frontend {
-
-std::vector<CommandRow> program_commands() { return {}; }
-
-}  // namespace jitfit::frontend
