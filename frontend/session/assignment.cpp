@@ -128,14 +128,21 @@ private:
         for (const Input& input : inputs) {
             shifts.push_back(input.variable == old_.name ? input_shifts(state_, input) : std::vector<Shift>());
         }
-        std::vector<double> x(inputs.size());
+        const std::vector<symbolic::Id> order = symbolic::reachable(graph, roots);
+        std::vector<double> nodes(graph.size());
         for (std::size_t row = rows_.first; row < rows_.second; ++row) {
             if (row % kBlockRows == 0) state_.check_interrupt();
-            for (std::size_t i = 0; i < x.size(); ++i) {
-                x[i] = shifts[i].empty() ? columns.pointers[i][row]
-                                         : shifted_value(inputs[i], shifts[i], values_.span(), row);
+            for (const symbolic::Id id : order) {
+                const symbolic::Node& node = graph[id];
+                if (const std::size_t i = node.index; node.op == symbolic::Op::input) {
+                    nodes[id] = shifts[i].empty() ? columns.pointers[i][row]
+                                                  : shifted_value(inputs[i], shifts[i], values_.span(), row);
+                } else {
+                    const std::array operands{nodes[node.args[0]], nodes[node.args[1]], nodes[node.args[2]]};
+                    nodes[id] = node.op == symbolic::Op::constant ? node.value
+                                                                  : symbolic::evaluate_operation(node, operands.data());
+                }
             }
-            const std::vector<double> nodes = symbolic::evaluate_nodes(graph, roots, {}, x);
             if (nodes[roots[0]] != 0) values_[row] = as_stored(nodes[roots[1]], storage_);
         }
         return true;

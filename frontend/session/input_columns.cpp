@@ -90,13 +90,16 @@ data::Column running_sum(State& state, const Syntax& call, const Sample* sample)
 
 data::Column random_column(State& state, const RandomFunction& function, const Syntax& call, std::uint64_t key) {
     check_argument_count(call, function.required, function.defaults.size() - function.required);
-    std::vector<data::Column> arguments;
-    arguments.reserve(call.operands.size());
-    for (const Syntax& operand : call.operands)
-        arguments.push_back(require_numeric(evaluate_column(state, operand.source)));
+    // A number needs no column.
+    std::vector<data::Column> arguments(call.operands.size());
+    for (std::size_t i = 0; i < arguments.size(); ++i) {
+        if (call.operands[i].kind != Syntax::Kind::number)
+            arguments[i] = require_numeric(evaluate_column(state, call.operands[i].source));
+    }
     return column_from(state, [&](std::size_t row) {
         double x[2] = {};
-        for (std::size_t i = 0; i < arguments.size(); ++i) x[i] = arguments[i].values[row];
+        for (std::size_t i = 0; i < arguments.size(); ++i)
+            x[i] = arguments[i].values.empty() ? call.operands[i].value : arguments[i].values[row];
         return draw_random(function, Random(key, row), {x, arguments.size()});
     });
 }

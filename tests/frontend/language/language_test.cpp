@@ -222,7 +222,8 @@ TEST_CASE("every command has help, and its name and completion lead to it", "[la
         CAPTURE(name);
         CHECK(frontend::find_command(name) == &row);
         CHECK(!(row.summary.empty() || row.usage.empty() || row.example.empty()));
-        CHECK_THAT(lab.run("help " + name).text, Catch::Contains(std::string(row.summary)));
+        CHECK_THAT(lab.run("help " + name).text,
+                   Catch::Contains(std::string(row.usage.substr(0, row.usage.find('\n')))));
     }
     CHECK(lab.completions("summ") == std::vector<std::string>{"summarize"});
     CHECK(lab.completions("generate y = 2*w") == std::vector<std::string>{"weight", "width"});
