@@ -52,7 +52,7 @@ std::vector<double> predictions(Session& session, std::string_view options) {
 
 }  // namespace
 
-struct Fit::Parts {
+struct [[gnu::visibility("hidden")]] Fit::Parts {
     Result result;
     frontend::Estimates estimates;
     frontend::TableStyle style;
@@ -74,7 +74,7 @@ Session Fit::session() const {
     return session;
 }
 
-struct Model::Parts {
+struct [[gnu::visibility("hidden")]] Model::Parts {
     /// For the sessions of its fits, which may outlive what the callbacks refer to.
     SessionOptions options;
     Session session;

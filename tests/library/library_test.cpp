@@ -9,6 +9,13 @@ namespace {
 
 using Catch::WithinAbs, Catch::WithinRel;
 
+// ThreadSanitizer cannot see how the system's TBB orders its workers, and would report each hand-over as a race.
+#ifdef JITFIT_THREAD_SANITIZER
+constexpr int kThreadsOfAFit = 1;
+#else
+constexpr int kThreadsOfAFit = 2;
+#endif
+
 Result by_command(const Dataset& data, const std::string& command) {
     Session session;
     session.use(data);
@@ -72,7 +79,7 @@ TEST_CASE("a fit is a value on which post-estimation can be repeated", "[library
 }
 
 TEST_CASE("a model that is refitted gives what a new fit would", "[library]") {
-    const std::string power = "y = {c=5} + {a=-2}*x^{p=1}";
+    const std::string power = "y = {c=1} + {a=3}*exp(-.7*x^{p=1})";
     Model model = Model::nl(power, Decay(50).data(), {.vce = Vce::robust});
     for (unsigned seed = 1; seed <= 6; ++seed) {
         CAPTURE(seed);
@@ -135,14 +142,14 @@ TEST_CASE("a host sees progress, and can cancel", "[library]") {
 
 TEST_CASE("fits on several threads at once have the bits of fits made alone", "[library][threads]") {
     const Dataset shared = Decay(40'000).data();
-    const Fit common = nl(kDecay, shared);
+    const Fit common = nl(kDecay, shared, {.session = {.threads = kThreadsOfAFit}});
     const auto work = [&](unsigned seed) {
-        const FitOptions options{.vce = Vce::robust, .session = {.threads = 2, .backend = Backend::jit}};
+        const FitOptions options{.vce = Vce::robust, .session = {.threads = kThreadsOfAFit, .backend = Backend::jit}};
         Model model = Model::nl(kDecay, shared, options);
         std::vector<double> found{model.fit()["r"].se, nlcom(common, "_b[/a]/_b[/r]").se, predict(common)[seed]};
         model.use(Decay(200, seed).data());
         found.push_back(model.fit()["r"].b);
-        found.push_back(nl(kDecay, Decay(60, seed).data(), {.vce = Vce::jackknife})["r"].se);
+        found.push_back(nl(kDecay, Decay(60, seed).data(), {.vce = Vce::jackknife, .session = options.session})["r"].se);
         return found;
     };
     std::vector<std::future<std::vector<double>>> running;

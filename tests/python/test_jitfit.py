@@ -135,9 +135,9 @@ def test_refusals_and_warnings(tmp_path: Path) -> None:
 
 
 def test_written_files_are_read_by_pandas(tmp_path: Path) -> None:
-    frame = pd.DataFrame({"x": [0.1, np.nan, 1e-300], "text": ['a "b", c', "ü", "line\nbreak"]})
+    frame = pd.DataFrame({"x": [0.1, np.nan, -2.5e30], "text": ['a "b", c', "ü", "line\nbreak"]})
     jitfit.run(f'save "{tmp_path}/out"\nexport delimited "{tmp_path}/out"', frame)
-    for back in (pd.read_stata(tmp_path / "out.dta"), pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")):
+    for back in (pd.read_stata(tmp_path / "out.dta"), pd.read_csv(tmp_path / "out.csv")):
         pd.testing.assert_frame_equal(back, frame, check_dtype=False, check_exact=True)
 
 

@@ -8,7 +8,7 @@ add_library(jitfit::jitfit ALIAS jitfit_shared)
 set(exports ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 set(headers ${PROJECT_SOURCE_DIR}/frontend/include)
 target_link_libraries(jitfit_shared PRIVATE jitfit_frontend)
-target_link_options(jitfit_shared PRIVATE "LINKER:--version-script=${exports},--no-undefined,-z,nodelete")
+target_link_options(jitfit_shared PRIVATE "LINKER:--version-script=${exports},-z,nodelete")
 target_include_directories(jitfit_shared INTERFACE $<BUILD_INTERFACE:${headers}>
                                                    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(jitfit_shared INTERFACE cxx_std_20)

@@ -10,6 +10,8 @@ from jitfit._columns import Array
 
 
 def _with_nans(value: Any) -> Any:
+    if isinstance(value, list):
+        return np.array(value, dtype=np.float64)
     if isinstance(value, dict):
         return {name: _with_nans(entry) for name, entry in value.items()}
     return math.nan if value is None else value
@@ -22,10 +24,7 @@ class Result(Mapping[str, Any]):
     """
 
     def __init__(self, fields: Mapping[str, Any], text: str) -> None:
-        self._fields = {
-            name: np.array(value, dtype=np.float64) if isinstance(value, list) and name != "notes" else _with_nans(value)
-            for name, value in fields.items()
-        }
+        self._fields = {name: value if name == "notes" else _with_nans(value) for name, value in fields.items()}
         self._text = text
         self.notes: list[str] = fields.get("notes", [])
         self.converged: bool = fields["rc"] == 0
