@@ -149,7 +149,8 @@ TEST_CASE("fits on several threads at once have the bits of fits made alone", "[
         std::vector<double> found{model.fit()["r"].se, nlcom(common, "_b[/a]/_b[/r]").se, predict(common)[seed]};
         model.use(Decay(200, seed).data());
         found.push_back(model.fit()["r"].b);
-        found.push_back(nl(kDecay, Decay(60, seed).data(), {.vce = Vce::jackknife, .session = options.session})["r"].se);
+        found.push_back(
+            nl(kDecay, Decay(60, seed).data(), {.vce = Vce::jackknife, .session = options.session})["r"].se);
         return found;
     };
     std::vector<std::future<std::vector<double>>> running;

@@ -14,14 +14,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import jitfit
 import numba
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-
-import jitfit
 
 RANDOM = np.random.default_rng(1)
 X = RANDOM.uniform(1, 5, 200)
