@@ -6,6 +6,7 @@
 #include "frontend/programs/program.h"
 #include "frontend/session/interceptor.h"
 #include "frontend/session/runner.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
@@ -66,6 +67,7 @@ Result dispatch_command(State& state, std::string_view line, const Statement* st
     Command command{.line = line, .name = name, .arguments = arguments, .statement = statement};
     if (row != nullptr) split_parts(command, row->parts);
     if (row != nullptr && state.interceptor != nullptr && state.interceptor->command(command)) return {};
+    if (row != nullptr && state.peers) require_distributable(command);
     Result result = row != nullptr ? row->run(state, command) : call_program(state, *program, arguments);
     if (result.cmd.empty()) result.cmd = name;
     return result;
@@ -120,7 +122,7 @@ Result run_command(State& state, std::string_view line, const Statement* stateme
     if (state.command_depth > kMaxCommandDepth) {
         fail(Rc::too_complex, "programs, do-files, blocks and prefixes are nested more than {} deep", kMaxCommandDepth);
     }
-    Result result = dispatch_command(state, trim(line), statement);
+    Result result = in_step(state, [&] { return dispatch_command(state, trim(line), statement); }, line);
     transcript.move_into(result);
     return result;
 }

@@ -28,12 +28,6 @@ void align_columns(FilePart& part, const FilePart& first) {
     }
 }
 
-std::string_view kind_of_column(const Column& column) {
-    if (column.is_text()) return "text";
-    const double unit = time_unit(column.format);
-    return unit == 0 ? "numbers" : unit == 1 ? "times" : "dates";
-}
-
 /// The column without its values. A part in which it is wholly missing says nothing of its kind.
 Column common_description(const std::vector<FilePart>& parts, std::size_t index) {
     const FilePart* model = nullptr;
@@ -81,6 +75,12 @@ Column combine_column(std::vector<FilePart>& parts, std::size_t index, solver::B
 
 }  // namespace
 
+std::string_view kind_of_column(const Column& column) {
+    if (column.is_text()) return "text";
+    const double unit = time_unit(column.format);
+    return unit == 0 ? "numbers" : unit == 1 ? "times" : "dates";
+}
+
 std::vector<std::string> expand_patterns(std::span<const std::string> paths) {
     std::vector<std::string> files;
     for (const std::string& path : paths) {
@@ -108,7 +108,6 @@ Table combine(std::vector<FilePart> parts, Load& load) {
     for (std::size_t index = 0; index < parts[0].table.columns.size(); ++index) {
         load.report(1);
         whole.columns.push_back(combine_column(parts, index, load.allocate(whole.rows)));
-        load.give_back(whole.rows);
     }
     return whole;
 }

@@ -20,4 +20,7 @@ struct FilePart {
 /// The rows of all parts in order. They need the same columns, in any order.
 Table combine(std::vector<FilePart> parts, Load& load);
 
+/// "text", "numbers", "dates" or "times".
+std::string_view kind_of_column(const Column& column);
+
 }  // namespace jitfit::data

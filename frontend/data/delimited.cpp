@@ -52,6 +52,7 @@ public:
 private:
     CodedColumn::Wish wish(std::size_t i) const {
         const ReadOptions& options = load_.options;
+        if (std::ranges::count(options.text_names, columns_[i].name) > 0) return CodedColumn::Wish::text;
         const bool text = lists_column(options.text_columns, i + 1);
         const bool numbers = lists_column(options.numeric_columns, i + 1);
         // A column named by its number is an exception to _all.

@@ -7,6 +7,7 @@
 #include <thread>
 #include <vector>
 
+#include "frontend/data/memory.h"
 #include "frontend/data/read.h"
 
 namespace jitfit::data {
@@ -39,8 +40,6 @@ public:
 
     /// Room for a column: in memory up to the limit, and then in a temporary file.
     solver::Buffer allocate(std::size_t rows);
-    /// Says that columns of so many rows in all have been freed.
-    void give_back(std::size_t rows);
 
     /// Runs the pieces in parallel while progress goes from `from` to `to`. If several throw, the first piece's
     /// exception is the one passed on, so that a message does not depend on the number of threads.
@@ -57,9 +56,7 @@ public:
     std::vector<std::string> notes;
 
 private:
-    std::size_t limit_ = options.memory_limit;
-    std::size_t held_ = 0;
-    bool has_spilled_ = false;
+    Memory memory_{options.memory_limit};
     double stage_start_ = 0;
     double stage_length_ = 1;
     mutable double reported_ = 0;

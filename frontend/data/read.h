@@ -59,8 +59,10 @@ struct ReadOptions {
 
     /// If set, only columns whose name it accepts are loaded.
     std::function<bool(std::string_view name)> wanted;
+    /// Columns of text files that are read as text, by name.
+    std::vector<std::string> text_names;
     Share share;
-    /// Columns beyond this many bytes go to a temporary mapped file. Zero means most of the memory that is available.
+    /// Columns beyond this many bytes go to a temporary mapped file. Within a session, its own limit holds instead.
     std::size_t memory_limit = 0;
     /// Called now and then with the fraction done, on the calling thread. Returning false stops the load with
     /// Rc::interrupted.

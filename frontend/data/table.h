@@ -66,6 +66,8 @@ struct Table {
     std::size_t rows = 0;
     std::vector<Column> columns;
     std::string label;
+    /// Columns of the file that were not loaded, since no command names them. They serve for spelling hints.
+    std::vector<std::string> unloaded;
     /// The .dta file that `use` or `save` last named, if any.
     std::string file;
     /// The `fingerprint` that the table had when it was last read or saved.

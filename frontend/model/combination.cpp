@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "frontend/model/groups.h"
+#include "frontend/session/shards.h"
 
 namespace jitfit::frontend {
 namespace {
@@ -64,10 +65,11 @@ std::optional<std::size_t> CombinationWriter::choose_base(const Factor& factor, 
         case BaseLevel::Kind::last: return levels.size() - 1;
         case BaseLevel::Kind::frequent: {
             const ValueIndex index(levels);
-            std::vector<std::size_t> counts(levels.size());
+            std::vector<double> counts(levels.size());
             for (std::size_t row = 0; row < state_.data.rows; ++row) {
                 if (sample_.has(row)) ++counts[index.find(columns_[factor.input].values[row])];
             }
+            add_across_shards(state_, counts);
             return std::ranges::max_element(counts) - counts.begin();
         }
         case BaseLevel::Kind::position:

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "frontend/session/evaluate.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/varlist.h"
 
 namespace jitfit::frontend {
@@ -42,7 +43,8 @@ std::optional<std::vector<double>> distinct_whole_values(const State& state, con
     return values;
 }
 
-Groups number_values(const State& state, const data::Column& column, const Sample& sample) {
+Groups number_values(const State& state, const data::Column& own, const Sample& sample) {
+    const data::Column column = with_shared_texts(state, own);
     const ValueIndex index(distinct_values(state, column, sample));
     Groups groups{std::vector<std::uint32_t>(state.data.rows), index.values().size()};
     for_each_block(state, [&](std::size_t first, std::size_t end) {
@@ -106,7 +108,7 @@ void ValueIndex::insert(double value) {
     if (2 * values_.size() > slots_.size()) rehash();
 }
 
-std::vector<double> distinct_values(const State& state, const data::Column& column, const Sample& sample) {
+std::vector<double> distinct_values_here(const State& state, const data::Column& column, const Sample& sample) {
     if (sample.count == 0) return {};
     if (suits_direct_table(column.extent.min, column.extent.max, sample.count)) {
         if (auto values = distinct_whole_values(state, column, sample)) return std::move(*values);
@@ -117,6 +119,10 @@ std::vector<double> distinct_values(const State& state, const data::Column& colu
     }
     std::ranges::sort(seen.values_);
     return std::move(seen.values_);
+}
+
+std::vector<double> distinct_values(const State& state, const data::Column& column, const Sample& sample) {
+    return union_across_shards(state, distinct_values_here(state, column, sample));
 }
 
 std::vector<std::size_t> Groups::first_rows() const {

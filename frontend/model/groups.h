@@ -28,7 +28,7 @@ public:
     const std::vector<double>& values() const { return values_; }
 
 private:
-    friend std::vector<double> distinct_values(const State&, const data::Column&, const Sample&);
+    friend std::vector<double> distinct_values_here(const State&, const data::Column&, const Sample&);
     ValueIndex() { rehash(); }
     void insert(double value);
     void rehash();
@@ -41,7 +41,7 @@ private:
     bool direct_ = false;
 };
 
-/// Ascending. The column must not be missing in the sample.
+/// Ascending, and of all shards. The column must hold numbers, and must not be missing in the sample.
 std::vector<double> distinct_values(const State& state, const data::Column& column, const Sample& sample);
 
 struct Groups {
@@ -49,11 +49,12 @@ struct Groups {
     std::vector<std::uint32_t> of_row;
     std::size_t count = 0;
 
-    /// The first row of each group.
+    /// The first row of each group. Not for shards, since a group may have no row in one.
     std::vector<std::size_t> first_rows() const;
 };
 
-/// A group for each combination of values in the sample, in which no column may be missing.
+/// A group for each combination of values in the sample, in which no column may be missing. Shards agree on the
+/// numbers.
 Groups number_groups(const State& state, std::span<const data::Column> columns, const Sample& sample);
 
 /// A group for each row of the sample.

@@ -9,6 +9,7 @@
 #include "frontend/data/load.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/lowering.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
 #include "symbolic/missing.h"
@@ -131,6 +132,8 @@ data::Column evaluate_row_by_row(State& state, const Syntax& expression) {
     const bool is_text = lowering.is_text(expression);
     const auto read = lowering.variables_read(expression);
     const bool repeats = read && read->size() <= 1;
+    std::optional<Override<bool>> in_turn;
+    if (state.peers) in_turn.emplace(state.peers->visiting_rows, true);
 
     solver::Buffer numbers(is_text ? 0 : state.data.rows);
     std::vector<std::string> texts(is_text ? state.data.rows : 0);
@@ -188,6 +191,7 @@ std::pair<std::size_t, std::size_t> parse_row_range(std::string_view range, std:
 }
 
 Sample select_sample(State& state, std::string_view condition, std::string_view range) {
+    if (!range.empty()) refuse_under_shards(state, "in", range);
     const auto [first, end] = parse_row_range(range, state.data.rows);
     Sample sample{.count = end - first};
     if (sample.count < state.data.rows) {

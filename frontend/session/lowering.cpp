@@ -7,6 +7,7 @@
 #include "frontend/extensions/registry.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/scalar_functions.h"
+#include "frontend/session/shards.h"
 #include "frontend/session/stored.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
@@ -58,6 +59,7 @@ Expr Lowering::number(const Syntax& node) {
     if (hook) {
         if (const std::optional<Expr> meaning = hook(node)) return *meaning;
     }
+    if (state_.peers) require_distributable(state_, node, variable_of(node) != nullptr, inputs_ == nullptr);
     if (is_text(node)) {
         if (const data::Column* column = variable_of(node)) require_numeric(*column, node.source);
         fail_at(node.source, Rc::type_mismatch, "type mismatch: a number is needed here, not a string");

@@ -7,6 +7,7 @@
 #include "frontend/session/macros.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/scalar_functions.h"
+#include "frontend/session/shards.h"
 #include "frontend/session/stored.h"
 
 namespace jitfit::frontend {
@@ -82,6 +83,7 @@ std::string Lowering::text(const Syntax& node) {
     }
     if (const data::Column* column = variable_of(node)) {
         if (inputs_ != nullptr) fail_at(node.source, Rc::type_mismatch, "a string variable is not allowed here");
+        if (state_.peers) require_distributable(state_, node, true, true);
         if (!node.prefix.empty()) fail_at(node.source, Rc::type_mismatch, "a string variable takes no operators");
         const std::optional<std::size_t> row = node.kind == Syntax::Kind::name ? row_ : subscripted_row(node);
         return row && *row < state_.data.rows ? std::string(column->text_at(*row)) : "";

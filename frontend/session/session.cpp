@@ -1,14 +1,13 @@
 #include "jitfit/session.h"
 
-#include <sys/stat.h>
-
 #include <algorithm>
 
 #include "frontend/commands/table.h"
-#include "frontend/data/read.h"
 #include "frontend/extensions/registry.h"
 #include "frontend/library/access.h"
+#include "frontend/session/loading.h"
 #include "frontend/session/runner.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
 
@@ -18,15 +17,13 @@ namespace {
 using frontend::as_public_call;
 using frontend::State;
 
-/// A smaller file is likely to be fitted by the interpreter, and then LLVM need never start.
-constexpr off_t kBytesWorthCompiling = 200'000;
-
 /// As `as_public_call`, for work that the host hears of as a command, even if it fails.
 template <class Work>
 auto as_reported_call(State& state, Work work) {
     state.outermost.clear();
+    const solver::Buffer::Source::Scope within_limit(state.memory);
     try {
-        return as_public_call(work);
+        return as_public_call([&] { return frontend::in_step(state, work); });
     } catch (const Error& error) {
         if (state.registry) state.registry->note_failures(state);
         const Result failed{.cmd = state.outermost,
@@ -75,17 +72,12 @@ Session::Session(Session&&) noexcept = default;
 Session& Session::operator=(Session&&) noexcept = default;
 Session::~Session() = default;
 
-void Session::load(const std::string& path) {
-    State& state = *state_;
-    as_reported_call(state, [&] {
-        state.outermost = "use";
-        struct stat file{};
-        if (stat(path.c_str(), &file) == 0 && file.st_size > kBytesWorthCompiling) state.compiler.warm_up();
-        data::ReadOptions options;
-        options.progress = [&](double done) { return state.progress("loading", done, 1), true; };
-        data::Loaded loaded = data::read_table(path, options, state.workers);
-        state.replace_data(std::move(loaded.table));
-        for (std::string& note : loaded.notes) state.note(std::move(note));
+void Session::load(const std::string& path) { load({&path, 1}); }
+
+void Session::load(std::span<const std::string> paths, std::string_view commands) {
+    as_reported_call(*state_, [&] {
+        state_->outermost = "use";
+        frontend::load_files(*state_, paths, commands);
     });
 }
 

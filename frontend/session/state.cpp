@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "frontend/session/shards.h"
 #include "frontend/syntax/varlist.h"
 
 namespace jitfit::frontend {
@@ -38,6 +39,8 @@ std::shared_ptr<const Sample> sample_of_rows(const Sample& old, std::span<const 
 State::State(SessionOptions options)
     : workers(options.threads),
       compiler({compiler_backend(options.backend), options.lanes}),
+      memory(options.memory_limit),
+      peers(connect_peers(std::move(options.shards))),
       callbacks(std::move(options.callbacks)) {}
 
 void State::print(std::string_view piece) {

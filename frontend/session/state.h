@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "codegen/compiler.h"
+#include "frontend/data/memory.h"
 #include "frontend/data/table.h"
 #include "frontend/fault.h"
 #include "jitfit/session.h"
@@ -26,6 +27,7 @@ struct Program;
 /// What `ml model` declared.
 struct MlProblem;
 class Interceptor;
+class Peers;
 class Registry;
 
 template <class Value>
@@ -101,6 +103,9 @@ struct State {
 
     solver::Workers workers;
     codegen::Compiler compiler;
+    data::Memory memory;
+    /// Null unless the data are one shard of many. See session/shards.h.
+    std::shared_ptr<Peers> peers;
     Callbacks callbacks;
     Settings settings;
     Seed seed;

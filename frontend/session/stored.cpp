@@ -5,11 +5,13 @@
 #include <filesystem>
 #include <limits>
 #include <numbers>
+#include "frontend/session/shards.h"
 
 namespace jitfit::frontend {
 namespace {
 
 Value system_value(const State& state, std::string_view name) {
+    if (name == "N") refuse_under_shards(state, "c(N)");
     const std::pair<std::string_view, double> numbers[] = {
         {"N", static_cast<double>(state.data.rows)},
         {"k", static_cast<double>(state.data.columns.size())},

@@ -76,8 +76,10 @@ const data::Column* find_variable(const data::Table& table, std::string_view nam
 
 const data::Column& require_variable(const data::Table& table, std::string_view name) {
     if (const data::Column* column = find_variable(table, name)) return *column;
+    std::vector<std::string> names = variable_names(table);
+    names.insert(names.end(), table.unloaded.begin(), table.unloaded.end());
     throw Fault(Rc::not_found, fmt::format("no variable named '{}'", name), name,
-                table.columns.empty() ? "No data are loaded." : did_you_mean(name, variable_names(table)));
+                names.empty() ? "No data are loaded." : did_you_mean(name, names));
 }
 
 const data::Column& require_numeric(const data::Column& column, std::string_view where) {

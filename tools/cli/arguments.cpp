@@ -2,9 +2,12 @@
 #include "arguments.h"
 
 #include <getopt.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include <cctype>
 #include <charconv>
+#include <cmath>
 
 namespace jitfit::cli {
 namespace {
@@ -21,24 +24,47 @@ int read_threads(std::string_view text) {
     return threads;
 }
 
+/// Such as 500M, 1.5G or 4GB, in powers of 1024.
+std::size_t read_size(const std::string& text) {
+    char* end = nullptr;
+    double bytes = std::strtod(text.c_str(), &end);
+    std::string unit = end;
+    for (char& c : unit) c = static_cast<char>(std::toupper(static_cast<unsigned char>(c)));
+    const std::size_t power = unit.empty() ? std::string_view::npos : std::string_view("KMGT").find(unit[0]);
+    if (power != std::string_view::npos) {
+        bytes = std::ldexp(bytes, 10 * static_cast<int>(power + 1));
+        unit.erase(0, unit.ends_with("IB") ? 2 : 1);
+    }
+    if (!(bytes >= 1 && bytes < 1e18) || (!unit.empty() && unit != "B")) {
+        throw UsageError("--memory-limit needs a size such as 500M or 4G, not '" + text + "'");
+    }
+    return static_cast<std::size_t>(bytes);
+}
+
+/// The shell spreads -d part*.csv over several arguments. No command looks like the path of a file that exists.
+bool names_data_file(const std::string& argument) {
+    struct stat file{};
+    return argument.find_first_of("./") != std::string::npos && !argument.ends_with(".do") &&
+           stat(argument.c_str(), &file) == 0 && S_ISREG(file.st_mode);
+}
+
 }  // namespace
 
 Arguments parse_arguments(int count, char** words) {
-    const option flags[] = {{"data", required_argument, nullptr, 'd'},
-                            {"json", no_argument, nullptr, 'j'},
-                            {"threads", required_argument, nullptr, 't'},
-                            {"plugin", required_argument, nullptr, 'p'},
-                            {"help", no_argument, nullptr, 'h'},
-                            {"version", no_argument, nullptr, 'v'},
-                            {}};
+    const option flags[] = {
+        {"data", required_argument, nullptr, 'd'},    {"json", no_argument, nullptr, 'j'},
+        {"threads", required_argument, nullptr, 't'}, {"memory-limit", required_argument, nullptr, 'm'},
+        {"plugin", required_argument, nullptr, 'p'},  {"help", no_argument, nullptr, 'h'},
+        {"version", no_argument, nullptr, 'v'},       {}};
     Arguments arguments;
     for (int at = optind, flag = 0; (flag = getopt_long(count, words, "-:d:h", flags, nullptr)) != -1; at = optind) {
         switch (flag) {
             case 1: arguments.commands.emplace_back(optarg); break;
             case 'd':
-                if (arguments.data) throw UsageError("-d is given twice");
-                arguments.data = optarg;
+                arguments.data.emplace_back(optarg);
+                while (optind < count && names_data_file(words[optind])) arguments.data.emplace_back(words[optind++]);
                 break;
+            case 'm': arguments.memory_limit = read_size(optarg); break;
             case 'j': arguments.json = true; break;
             case 't': arguments.threads = read_threads(optarg); break;
             case 'p': arguments.plugins.emplace_back(optarg); break;
@@ -53,14 +79,17 @@ Arguments parse_arguments(int count, char** words) {
 }
 
 std::string_view usage() {
-    return R"(usage: jitfit [-d DATA] [--json] [--threads N] [--plugin FILE]... [COMMAND | FILE.do]...
+    return R"(usage: jitfit [-d DATA]... [--json] [--threads N] [--memory-limit SIZE] [--plugin FILE]... [COMMAND | FILE.do]...
 
 Fits nonlinear models written in Stata's syntax. Commands and do-files run in order, and share their data and
 estimates. With none, they are read from a prompt or from standard input.
 
-  -d, --data DATA   load a text, .dta or .xlsx file first; - is standard input
+  -d, --data DATA   load a text, .dta or .xlsx file first; - is standard input. Several files, or a pattern,
+                    with the same columns make one data set
   --json            print one JSON object for each command, and nothing else
   --threads N       use N threads (default: one for each core); results do not depend on N
+  --memory-limit SIZE
+                    keep columns beyond SIZE, such as 4G, in temporary files (default: half of what is free)
   --plugin FILE     load models from a shared library
   --version         print the version
   -h, --help        print this text; 'jitfit help' lists the commands

@@ -1,7 +1,6 @@
 // The command line of jitfit.
 #pragma once
 
-#include <optional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -12,11 +11,13 @@ namespace jitfit::cli {
 enum ExitStatus { kSuccess = 0, kFailure = 1, kWrongUsage = 2, kNotConverged = 3 };
 
 struct Arguments {
-    std::optional<std::string> data;
+    /// Files or patterns.
+    std::vector<std::string> data;
     std::vector<std::string> plugins;
     /// Commands and do-files, in order.
     std::vector<std::string> commands;
     int threads = 0;
+    std::size_t memory_limit = 0;
     bool json = false;
     bool help = false;
     bool version = false;

@@ -34,7 +34,9 @@ void write_text(std::FILE* stream, std::string_view text) { std::fwrite(text.dat
 
 }  // namespace
 
-Console::Console(bool json) : json_(json), on_terminal_(isatty(STDERR_FILENO) != 0) { begin_command(); }
+Console::Console(bool json, bool silent) : json_(json), silent_(silent), on_terminal_(isatty(STDERR_FILENO) != 0) {
+    begin_command();
+}
 
 void Console::catch_interrupts() { std::signal(SIGINT, note_interrupt); }
 
@@ -45,6 +47,7 @@ void Console::begin_command() {
 
 Callbacks Console::callbacks() {
     Callbacks callbacks;
+    if (silent_) return callbacks;
     callbacks.note = [this](std::string_view note) { write_message("note: " + std::string(note) + "\n"); };
     callbacks.result = [this](const Result& result) { write_result(result); };
     callbacks.cancelled = [] { return interrupted_at != 0; };
@@ -74,6 +77,7 @@ void Console::report(const Error& error) {
 }
 
 void Console::write_message(std::string_view text) {
+    if (silent_) return;
     hide_progress();
     std::fflush(stdout);
     write_text(stderr, text);

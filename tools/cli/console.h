@@ -10,7 +10,8 @@ namespace jitfit::cli {
 
 class Console {
 public:
-    explicit Console(bool json);
+    /// A `silent` one shows nothing, as all shards but the first must.
+    Console(bool json, bool silent);
     Console(const Console&) = delete;
     Console& operator=(const Console&) = delete;
 
@@ -35,6 +36,7 @@ private:
     void hide_progress();
 
     bool json_;
+    bool silent_;
     bool on_terminal_;
     bool progress_shown_ = false;
     bool unconverged_ = false;

@@ -6,6 +6,7 @@
 #include "frontend/commands/basic/commands.h"
 #include "frontend/commands/data/common.h"
 #include "frontend/session/assignment.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/options.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
@@ -39,13 +40,13 @@ std::pair<std::size_t, std::size_t> count_changes(const State& state, const data
         changed += changes;
         lost += losses;
     });
-    return {changed, lost};
+    return {total_count(state, changed), total_count(state, lost)};
 }
 
 }  // namespace
 
 void add_generated(State& state, data::Column column) {
-    const std::size_t missing = column.extent.missing;
+    const std::size_t missing = total_count(state, column.extent.missing);
     state.add_column(std::move(column));
     if (missing > 0) state.print(fmt::format("({} generated)\n", counted(missing, "missing value")));
 }

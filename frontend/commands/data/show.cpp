@@ -7,6 +7,7 @@
 #include "frontend/data/dates.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/evaluate.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
 #include "symbolic/missing.h"
@@ -194,7 +195,7 @@ Result list_command(State& state, const Command& command) {
 }
 
 Result count_command(State& state, const Command& command) {
-    const auto count = static_cast<double>(select_sample(state, command).count);
+    const auto count = static_cast<double>(total_count(state, select_sample(state, command).count));
     state.print(fmt::format("  {}\n", trim(format_number(count, "%20.0fc"))));
     Result result;
     result.scalars.set("N", count);

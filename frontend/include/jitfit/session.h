@@ -44,6 +44,16 @@ struct Callbacks {
     std::function<bool()> cancelled;
 };
 
+/// Makes a session one of several, each with a part of the rows, that run the same commands and get the same results.
+struct Shards {
+    /// Which one this is, from 0, of how many.
+    int rank = 0;
+    int count = 1;
+    /// Replaces each value by its sum over all shards, with the same bits on each, as MPI_Allreduce does. All shards
+    /// call it in the same order with as many values, on the thread that called the session. Empty for a lone session.
+    std::function<void(std::span<double>)> add;
+};
+
 struct SessionOptions {
     /// 0 for one on each core. Results do not depend on it.
     int threads = 0;
@@ -51,6 +61,9 @@ struct SessionOptions {
     int lanes = 0;
     Backend backend = Backend::automatic;
     Callbacks callbacks;
+    /// Columns beyond this many bytes go to temporary mapped files. 0 for half of the memory that is available.
+    std::size_t memory_limit = 0;
+    Shards shards;
 };
 
 /// Data, estimates, macros and programs that commands share. Sessions are independent of each other; each is for one
@@ -65,6 +78,9 @@ public:
     /// Replaces the data by a file of any supported format; "-" is standard input. Notes on how the file was read
     /// become part of the next command's result.
     void load(const std::string& path);
+    /// The same for files or patterns with the same columns, one after another; a shard reads only its share. If
+    /// `commands` are all that will be run, columns of large files that they certainly do not use are not loaded.
+    void load(std::span<const std::string> paths, std::string_view commands = {});
     /// Replaces the data by a host's columns, which are borrowed.
     void use(const Dataset& data);
     /// Adds or replaces a variable, in which NaN and infinity are missing. The values are not copied: they must not
