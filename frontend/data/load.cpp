@@ -9,14 +9,6 @@
 
 namespace jitfit::data {
 
-void require_memory(std::size_t bytes) {
-    if (bytes <= kSurelyAvailableBytes) return;
-    if (const std::size_t available = available_memory(); bytes > available) {
-        fail(Rc::out_of_memory, "out of memory: this needs {} MB, and {} MB are available", bytes >> 20,
-             available >> 20);
-    }
-}
-
 Interval FileSlices::of(std::size_t total) const {
     const auto edge = [&](std::size_t slice) { return total / count * slice + std::min(slice, total % count); };
     return {edge(slices.begin), edge(slices.end)};

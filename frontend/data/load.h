@@ -12,9 +12,6 @@
 
 namespace jitfit::data {
 
-/// Throws Rc::out_of_memory for more than is free. Linux grants such a request, and kills the process that uses it.
-void require_memory(std::size_t bytes);
-
 struct Interval {
     std::size_t begin = 0;
     std::size_t end = 0;

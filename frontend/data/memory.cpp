@@ -62,6 +62,14 @@ solver::Buffer spilled_buffer(std::size_t rows) {
 
 }  // namespace
 
+void require_memory(std::size_t bytes) {
+    if (bytes <= kSurelyAvailableBytes) return;
+    if (const std::size_t available = available_memory(); bytes > available) {
+        fail(Rc::out_of_memory, "out of memory: this needs {} MB, and {} MB are available", bytes >> 20,
+             available >> 20);
+    }
+}
+
 solver::Buffer Memory::allocate(std::size_t size) {
     const std::size_t bytes = size * sizeof(double);
     const std::size_t needed = *held_ + bytes;

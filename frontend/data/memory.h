@@ -9,6 +9,9 @@
 
 namespace jitfit::data {
 
+/// Throws Rc::out_of_memory for more than is free. Linux grants such a request, and kills the process that uses it.
+void require_memory(std::size_t bytes);
+
 /// Buffers may outlive it. It serves one thread at a time.
 class Memory final : public solver::Buffer::Source {
 public:

@@ -114,10 +114,14 @@ std::vector<std::vector<double>> CombinationWriter::cells_of(const Term& factors
     } else {
         std::vector<data::Column> columns;
         for (const TermPart& part : factors) columns.push_back(columns_[input_of(part)]);
-        for (const std::size_t row : number_groups(state_, columns, sample_).first_rows()) {
+        const Groups groups = number_groups(state_, columns, sample_);
+        std::vector<std::vector<double>> levels;
+        levels.reserve(columns.size());
+        for (const data::Column& column : columns) levels.push_back(group_levels(state_, groups, column));
+        for (std::size_t group = 0; group < groups.count; ++group) {
             std::vector<double> cell;
             for (std::size_t i = 0; i < factors.size(); ++i) {
-                const double level = columns[i].values[row];
+                const double level = levels[i][group];
                 if (factors[i].only.empty() || std::ranges::count(factors[i].only, level) > 0) cell.push_back(level);
             }
             if (cell.size() == factors.size()) cells.push_back(std::move(cell));

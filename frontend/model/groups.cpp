@@ -135,7 +135,7 @@ std::vector<std::size_t> Groups::first_rows() const {
 
 Groups number_groups(const State& state, std::span<const data::Column> columns, const Sample& sample) {
     if (columns.empty()) {
-        Groups one{std::vector<std::uint32_t>(state.data.rows), sample.count > 0 ? 1U : 0U};
+        Groups one{std::vector<std::uint32_t>(state.data.rows), total_count(state, sample.count) > 0 ? 1U : 0U};
         for (std::size_t row = 0; row < sample.mask.size(); ++row) one.of_row[row] = sample.has(row) ? 0 : kNoGroup;
         return one;
     }
@@ -144,6 +144,20 @@ Groups number_groups(const State& state, std::span<const data::Column> columns, 
         groups = cross_groups(state, groups, number_values(state, column, sample), sample);
     }
     return groups;
+}
+
+std::vector<double> group_levels(const State& state, const Groups& groups, const data::Column& column) {
+    // The values, and then whether this shard has the group.
+    std::vector<double> found(2 * groups.count);
+    for (std::size_t row = 0; row < groups.of_row.size(); ++row) {
+        if (groups.of_row[row] == kNoGroup) continue;
+        found[groups.of_row[row]] = column.values[row];
+        found[groups.count + groups.of_row[row]] = 1;
+    }
+    add_across_shards(state, found);
+    for (std::size_t group = 0; group < groups.count; ++group) found[group] /= found[groups.count + group];
+    found.resize(groups.count);
+    return found;
 }
 
 Groups number_rows(const State& state, const Sample& sample) {

@@ -57,6 +57,9 @@ struct Groups {
 /// numbers.
 Groups number_groups(const State& state, std::span<const data::Column> columns, const Sample& sample);
 
+/// The value of a column of whole numbers in each group, within which it must not vary. It is the same on all shards.
+std::vector<double> group_levels(const State& state, const Groups& groups, const data::Column& column);
+
 /// A group for each row of the sample.
 Groups number_rows(const State& state, const Sample& sample);
 

@@ -19,9 +19,9 @@ constexpr std::string_view kTakeExpressions[] = {
     "constraint", "display", "scalar",    "generate",  "replace",   "count",  "assert", "set",
     "version",    "statsby", "bootstrap", "bayesboot", "jackknife", "rolling"};
 /// It is variable lists, or no variables at all.
-constexpr std::string_view kTakeLists[] = {"regress", "poisson",   "nbreg",   "summarize", "margins", "predict",
-                                           "profile", "estimates", "ereturn", "estat",     "tsset",   "xtset",
-                                           "sort",    "by",        "bysort",  "svyset",    "svy"};
+constexpr std::string_view kTakeLists[] = {
+    "regress", "poisson", "nbreg", "logit", "probit", "summarize", "margins", "predict", "profile", "estimates",
+    "ereturn", "estat",   "tsset", "xtset", "sort",   "by",        "bysort",  "svyset",  "svy"};
 
 /// Whether a variable list in `text` could have a wildcard or a range.
 bool may_spread(std::string_view text) {

@@ -11,13 +11,15 @@ namespace {
 
 constexpr std::string_view kDistributable[] = {
     // They read rows, and add what they find across the shards.
-    "nl", "nlsur", "regress", "mlexp", "poisson", "nbreg", "gmm", "margins", "count", "generate", "replace",
+    "nl", "nlsur", "regress", "mlexp", "poisson", "nbreg", "logit", "probit", "gmm", "margins", "mfx", "margeff",
+    "count", "generate", "replace",
     // They read only results.
-    "nlcom", "lincom", "test", "testnl", "testparm", "estat", "estimates", "ereturn", "return", "constraint", "collect",
+    "nlcom", "lincom", "test", "testnl", "testparm", "lrtest", "estat", "estimates", "ereturn", "return", "constraint",
+    "collect",
     // They read no data but through expressions, which are checked by themselves.
     "display", "local", "global", "macro", "scalar", "matrix", "matlist", "set", "quietly", "noisily", "capture", "do",
     "run", "include", "version", "exit", "error", "help", "if", "foreach", "forvalues", "while", "continue", "program",
-    "args", "tokenize", "gettoken", "tempvar", "tempname"};
+    "args", "tokenize", "syntax", "adopath", "unab", "numlist", "confirm", "gettoken", "tempvar", "tempname"};
 
 [[noreturn]] void refuse_distribution(std::string_view what, std::string_view where) {
     throw Fault(Rc::not_allowed, fmt::format("{} is not available when the rows are shared among processes", what),

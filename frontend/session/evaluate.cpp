@@ -6,7 +6,6 @@
 #include <cmath>
 #include <unordered_map>
 
-#include "frontend/data/load.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/lowering.h"
 #include "frontend/session/shards.h"
@@ -94,7 +93,6 @@ void for_each_block(const State& state, const std::function<void(std::size_t, st
 }
 
 data::Column fill_column(const State& state, const std::function<void(double*, std::size_t, std::size_t)>& fill) {
-    data::require_memory(state.data.rows * sizeof(double));
     solver::Buffer values(state.data.rows + codegen::kPadRows);
     std::vector<data::Extent> extents(block_count(state.data.rows));
     for_each_block(state, [&](std::size_t first, std::size_t end) {

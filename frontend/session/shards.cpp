@@ -173,6 +173,11 @@ void add_across_shards(const State& state, std::span<double> values) {
     if (state.peers) state.peers->add(values);
 }
 
+std::function<void(std::span<double>)> shard_adder(const State& state) {
+    if (!state.peers) return nullptr;
+    return [&state](std::span<double> values) { state.peers->add(values); };
+}
+
 double total(const State& state, double value) {
     add_across_shards(state, {&value, 1});
     return value;
@@ -207,6 +212,24 @@ std::vector<Value> sorted_union(std::vector<std::vector<Value>> parts) {
 
 std::vector<double> union_across_shards(const State& state, std::vector<double> values) {
     return state.peers ? sorted_union(state.peers->gather(values)) : std::move(values);
+}
+
+std::vector<std::vector<double>> pooled_rows(const State& state, std::span<const double* const> columns,
+                                             const Sample& sample, std::size_t most) {
+    const std::size_t stride = total_count(state, sample.count) / most + 1;
+    std::vector<std::vector<double>> pooled;
+    for (const double* column : columns) {
+        std::vector<double> own;
+        for (std::size_t row = 0, seen = 0; row < state.data.rows; ++row) {
+            if (sample.has(row) && seen++ % stride == 0) own.push_back(column[row]);
+        }
+        std::vector<double>& all = pooled.emplace_back();
+        for (const std::vector<double>& part :
+             state.peers ? state.peers->gather(own) : std::vector<std::vector<double>>{own}) {
+            all.insert(all.end(), part.begin(), part.end());
+        }
+    }
+    return pooled;
 }
 
 data::Column with_shared_texts(const State& state, const data::Column& column) {

@@ -72,12 +72,17 @@ auto in_step(const State& state, Work work, std::string_view line = {}) -> declt
 }
 
 void add_across_shards(const State& state, std::span<double> values);
+/// For `solver::Engine`; empty without shards. It borrows the state.
+std::function<void(std::span<double>)> shard_adder(const State& state);
 double total(const State& state, double value);
 std::size_t total_count(const State& state, std::size_t count);
 /// Of all shards' rows together.
 data::Extent whole_extent(const State& state, const data::Extent& extent);
 /// From values that are distinct and ascending, the same of all shards.
 std::vector<double> union_across_shards(const State& state, std::vector<double> values);
+/// The same columns on every shard: the sample's rows, or about `most` of them spread over all shards.
+std::vector<std::vector<double>> pooled_rows(const State& state, std::span<const double* const> columns,
+                                             const Sample& sample, std::size_t most);
 /// A text column whose codes mean the same on every shard; any other as it is.
 data::Column with_shared_texts(const State& state, const data::Column& column);
 

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "frontend/commands/basic/commands.h"
-#include "frontend/data/load.h"
+#include "frontend/data/memory.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/evaluate.h"
 #include "frontend/syntax/options.h"

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "frontend/session/evaluate.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
@@ -49,6 +50,7 @@ solver::Engine session_engine(State& state, std::atomic<std::uint64_t>& rows_eva
     return {.compiler = &state.compiler,
             .workers = &state.workers,
             .checkpoint = [&state] { state.check_interrupt(); },
+            .add_across_shards = shard_adder(state),
             .rows_evaluated = &rows_evaluated};
 }
 
@@ -69,6 +71,7 @@ Estimation::Estimation(State& session, const Command& typed, const Prefix& asked
     if (!prefix.weight && command.weight.kind == Weight::Kind::unspecified) {
         state.note(fmt::format("{}s are assumed", sample.weight.name()));
     }
+    if (vce.replicates()) refuse_under_shards(state, fmt::format("vce({})", vce.name), vce.source);
     screen_for(state, vce, sample);
 }
 
@@ -147,7 +150,8 @@ Timing Estimation::elapsed() const {
     const double compile = std::min(state.compiler.seconds() - compiled_before_, wall);
     return {.compile = compile,
             .solve = wall - compile,
-            .passes = static_cast<double>(rows_evaluated_) / static_cast<double>(sample.rows.count)};
+            .passes = total(state, static_cast<double>(rows_evaluated_)) /
+                      total(state, static_cast<double>(sample.rows.count))};
 }
 
 void Estimation::begin_variance() {

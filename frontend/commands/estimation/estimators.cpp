@@ -7,6 +7,7 @@
 #include "frontend/commands/estimation/report.h"
 #include "frontend/commands/likelihood/commands.h"
 #include "frontend/commands/likelihood/likelihood.h"
+#include "frontend/commands/prefixes/prefixes.h"
 #include "frontend/commands/table.h"
 #include "frontend/syntax/text.h"
 
@@ -18,6 +19,10 @@ const EstimatorRow* find_estimator(std::string_view name) {
         {"nl", prepare_nl, report_nl},
         {"nlsur", prepare_nlsur, report_nlsur},
         {"regress", prepare_regress, report_regress},
+        {"bootstrap", nullptr, report_resampled},
+        {"bayesboot", nullptr, report_resampled},
+        {"jackknife", nullptr, report_resampled},
+        {"svy", nullptr, report_survey},
         {"mlexp", prepare_mlexp, report_likelihood},
         {"poisson", prepare_family, report_family},
         {"nbreg", prepare_family, report_family},

@@ -6,6 +6,7 @@
 #include "frontend/commands/estimation/self_starting.h"
 #include "frontend/model/combination.h"
 #include "frontend/session/evaluate.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
 #include "solver/models/dense_rows.h"
@@ -198,6 +199,7 @@ void RegressionEstimation::read_evaluated_model(const ModelCall& call) {
     const std::vector<std::string>& names = call.parameters.empty() ? evaluated.parameters : call.parameters;
     if (names.empty())
         fail_at(command.main, Rc::syntax, "{} PROGRAM @ needs parameters() or nparameters()", command.name);
+    if (evaluated.predict) refuse_under_shards(state, "a program that looks across rows", call.name);
     Model& model = parsed.model;
     model.inputs = evaluated.inputs.empty() ? call.variables : std::move(evaluated.inputs);
     model.graph = std::move(evaluated.graph);

@@ -7,6 +7,7 @@
 #include <numbers>
 
 #include "frontend/session/evaluate.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
@@ -16,15 +17,16 @@ EstimationSample::EstimationSample(State& state, Sample selected, const Weight& 
     if (!weight) return;
     const std::size_t before = rows.count;
     weights = evaluate_weights(state, weight, rows);
-    lost_ = before - rows.count;
+    lost_ = total_count(state, before - rows.count);
     if (lost_ > 0) incomplete_.emplace_back("the weight (or it is zero)");
 }
 
 void EstimationSample::screen(const data::Column& column) {
     const std::size_t before = rows.count;
     drop_missing(state_, rows, column);
-    if (rows.count == before) return;
-    lost_ += before - rows.count;
+    const std::size_t lost = total_count(state_, before - rows.count);
+    if (lost == 0) return;
+    lost_ += lost;
     incomplete_.push_back(column.name);
 }
 
@@ -45,11 +47,12 @@ void EstimationSample::keep_only(const Sample& other) {
 }
 
 void EstimationSample::require_rows() const {
-    if (rows.count > 0) return;
+    if (total_count(state_, rows.count) > 0) return;
     throw Fault(Rc::no_observations, "no observations", {},
-                state_.data.rows == 0 ? "there are no data in memory; load some with use or import delimited"
-                : lost_ > 0           ? "every selected row has a missing value in " + join(incomplete_, " or ")
-                                      : "no row is selected");
+                total_count(state_, state_.data.rows) == 0
+                    ? "there are no data in memory; load some with use or import delimited"
+                : lost_ > 0 ? "every selected row has a missing value in " + join(incomplete_, " or ")
+                            : "no row is selected");
 }
 
 void EstimationSample::settle() {
@@ -58,8 +61,9 @@ void EstimationSample::settle() {
         state_.note(fmt::format("{} observation{} left out because of missing values in {}", lost_,
                                 lost_ == 1 ? " is" : "s are", join(incomplete_, ", ")));
     }
-    end_ = state_.data.rows;
-    if (!rows.mask.empty()) {
+    // A shard may have no rows of the sample.
+    end_ = rows.count > 0 ? state_.data.rows : 0;
+    if (!rows.mask.empty() && rows.count > 0) {
         const std::uint8_t* mask = rows.mask.data();
         first_ = static_cast<const std::uint8_t*>(std::memchr(mask, 1, end_)) - mask;
         end_ = static_cast<const std::uint8_t*>(memrchr(mask, 1, end_)) - mask + 1;
@@ -69,14 +73,16 @@ void EstimationSample::settle() {
             fail_at(weight.source, Rc::negative_weight, "the weight is negative in observation {}", *row + 1);
         }
     }
-    static_cast<SampleSize&>(*this) = size_of({.workers = &state_.workers}, selection());
+    static_cast<SampleSize&>(*this) =
+        size_of({.workers = &state_.workers, .add_across_shards = shard_adder(state_)}, selection());
     if (!std::isnormal(sum_of_weights) || !std::isnormal(weight_scale)) {
         fail_at(weight.source, Rc::invalid_data, "the weights are too large or too small to be added up");
     }
 }
 
 SampleSize EstimationSample::size_of(const solver::Engine& engine, const solver::Selection& part) const {
-    const auto count = static_cast<double>(part.size());
+    auto count = static_cast<double>(part.size());
+    if (engine.add_across_shards) engine.add_across_shards({&count, 1});
     if (!weight) return {.sum_of_weights = count, .observations = count};
     const double sum = solver::moments_of(engine, part.weights, part).weight;
     if (has_relative_weights()) return {.sum_of_weights = sum, .weight_scale = count / sum, .observations = count};
@@ -92,7 +98,8 @@ solver::Selection EstimationSample::selection() const {
 solver::Sample EstimationSample::for_solver(std::span<const data::Column> columns) const {
     solver::Sample sample{.rows = selection()};
     for (const data::Column& column : columns) {
-        sample.inputs.push_back({column.values.data(), column.extent.min, column.extent.max});
+        const data::Extent extent = whole_extent(state_, column.extent);
+        sample.inputs.push_back({column.values.data(), extent.min, extent.max});
     }
     return sample;
 }

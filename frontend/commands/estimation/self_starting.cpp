@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "frontend/session/shards.h"
 #include "frontend/syntax/options.h"
 #include "frontend/syntax/text.h"
 #include "solver/curves.h"
@@ -73,8 +74,17 @@ std::optional<WrittenModel> self_starting_model(State& state, const ModelCall& c
                 two_factors ? "lnoutput capital labor" : "y x");
     }
     const InputColumns columns(state, call.variables);
-    const std::vector<double> starts =
-        solver::start_curve(model->curve, columns.pointers, {.count = state.data.rows, .mask = call.sample->bytes()});
+    std::vector<const double*> pointers = columns.pointers;
+    solver::Selection rows{.count = state.data.rows, .mask = call.sample->bytes()};
+    std::vector<std::vector<double>> pooled;
+    if (state.peers) {
+        // All shards must start alike.
+        constexpr std::size_t kPooledRows = 50'000;
+        pooled = pooled_rows(state, pointers, *call.sample, kPooledRows);
+        for (std::size_t j = 0; j < pooled.size(); ++j) pointers[j] = pooled[j].data();
+        rows = {.count = pooled[0].size()};
+    }
+    const std::vector<double> starts = solver::start_curve(model->curve, pointers, rows);
     return WrittenModel{{spell_out(model->formula, call.variables, &starts)},
                         fmt::format("{}, {}", model->title, spell_out(model->formula, call.variables, nullptr))};
 }

@@ -63,6 +63,10 @@ std::string Body::with(std::string_view condition, std::string_view range, std::
     return text;
 }
 
+std::string Body::with_options(std::string_view options) const {
+    return std::string(line.data(), command.options.data()).append(options);
+}
+
 bool Body::needs_other_rows(const State& state) const {
     return row != nullptr && has_parts_ && !state.time_series.time.empty() && may_have_operators(command.line);
 }

@@ -16,6 +16,8 @@ public:
 
     /// The same command with another if, in and weight, each without its keyword, and any of them empty.
     std::string with(std::string_view condition, std::string_view range, std::string_view weight) const;
+    /// The same command, which must have options, with others.
+    std::string with_options(std::string_view options) const;
     /// Whether the command takes `in`, and may have time-series operators, which must see the rows outside it.
     bool needs_other_rows(const State& state) const;
 

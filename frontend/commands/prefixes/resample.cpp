@@ -110,7 +110,7 @@ private:
             fail(Rc::invalid_model, "there is no estimate to resample: {}", estimates.result.error);
         }
         estimation.begin_variance();
-        std::vector<Statistic> observed;
+        std::vector<Collected> observed;
         {
             const Override posted(state_.estimates, estimates);
             observed = list_.evaluate(state_, true);
@@ -129,7 +129,7 @@ private:
         if (sample.count == 0) fail(Rc::no_observations, "no observations");
 
         Estimates estimates;
-        const std::vector<Statistic> observed = run_on_sample(body, sample, estimates);
+        const std::vector<Collected> observed = run_on_sample(body, sample, estimates);
         estimates.sample = std::make_shared<Sample>(std::move(sample));
         const bool counts = body.command.weight.kind == Weight::Kind::fweight;
         resample({.line = line_, .list = &list_, .cluster_id = options_.cluster_id}, observed,
@@ -138,7 +138,7 @@ private:
     }
 
     /// Runs the command on a copy of the sample, and takes out of `sample` the rows that an estimator did not use.
-    std::vector<Statistic> run_on_sample(const Body& body, Sample& sample, Estimates& estimates) const {
+    std::vector<Collected> run_on_sample(const Body& body, Sample& sample, Estimates& estimates) const {
         const std::vector<std::size_t> rows = rows_of(sample, state_.data.rows);
         Excursion excursion(state_);
         if (rows.size() < state_.data.rows) excursion.enter(state_.data.select(rows));
@@ -148,7 +148,7 @@ private:
         if (attempt.error && !attempt.result) throw Error(*attempt.error);
         if (attempt.error) fail(Rc::invalid_model, "there is no estimate to resample: {}", attempt.error->what());
         for (const std::string& note : attempt.result->notes) state_.note(note);
-        std::vector<Statistic> observed = list_.evaluate(state_, attempt.estimated);
+        std::vector<Collected> observed = list_.evaluate(state_, attempt.estimated);
         if (!attempt.estimated) return observed;
 
         estimates = *state_.estimates;
@@ -175,9 +175,9 @@ private:
         return scheme;
     }
 
-    Runs run_scheme(const Replicator& replicator, const Scheme& scheme, std::span<const Statistic> observed) const {
+    Runs run_scheme(const Replicator& replicator, const Scheme& scheme, std::span<const Collected> observed) const {
         Runs runs(state_, options_.runs, "replicate", scheme.replicates);
-        for (const Statistic& statistic : observed) {
+        for (const Collected& statistic : observed) {
             if (!std::isnan(statistic.value)) runs.required.push_back(statistic.name);
         }
         runs.announce(fmt::format("{} replications", method_title(scheme.method)));
@@ -187,10 +187,10 @@ private:
     }
 
     /// Leaves the results in `estimates`, whose sample is what is resampled.
-    void resample(const Replicator& replicator, std::span<const Statistic> observed, const data::Column* frequencies,
+    void resample(const Replicator& replicator, std::span<const Collected> observed, const data::Column* frequencies,
                   Estimates& estimates) const {
         const bool of_fit = list_.is_coefficients() && estimates.result.table;
-        for (const Statistic& statistic : observed) {
+        for (const Collected& statistic : observed) {
             if (of_fit || !std::isnan(statistic.value)) continue;
             fail(Rc::invalid_data, "{} is missing for the whole sample, so it cannot be resampled", statistic.meaning);
         }
@@ -247,10 +247,9 @@ Result run_resampling(State& state, const Command& command) {
 }
 
 void replicate_variance(Estimation& estimation, Estimates& estimates) {
-    const std::string_view whole = estimation.command.line;
-    const std::string_view option = estimation.vce.source;
-    const auto at = static_cast<std::size_t>(option.data() - whole.data());
-    const std::string line = std::string(whole.substr(0, at)).append(whole.substr(at + option.size()));
+    Options others(estimation.command.options);
+    others.text("vce");
+    const std::string line = Body(estimation.command.line).with_options(others.rest());
 
     Options options(estimation.vce.suboptions);
     ResampleOptions asked(estimation.state, estimation.vce.name, options);

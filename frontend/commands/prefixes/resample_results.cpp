@@ -3,17 +3,14 @@
 #include <array>
 #include <cmath>
 
+#include "frontend/commands/estimation/estimation.h"
+#include "frontend/commands/estimation/report.h"
 #include "frontend/commands/prefixes/prefixes.h"
 #include "frontend/commands/prefixes/variance.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
 namespace {
-
-std::string macro_or(const Result& result, std::string_view name, std::string_view otherwise = {}) {
-    const std::string* value = result.macros.find(name);
-    return value != nullptr ? *value : std::string(otherwise);
-}
 
 Matrix row_like_b(const CoefficientTable& table, std::vector<double> values) {
     Matrix matrix = table.b_matrix();
@@ -93,18 +90,18 @@ std::vector<IntervalKind> read_interval_kinds(const Result& result, std::string_
 
 }  // namespace
 
-solver::Replicates replicates_of(const Runs& runs, const Scheme& scheme, std::span<const Statistic> observed) {
+solver::Replicates replicates_of(const Runs& runs, const Scheme& scheme, std::span<const Collected> observed) {
     solver::Replicates replicates{solver::Matrix(runs.count(), observed.size()), scheme.frequencies};
     for (std::size_t j = 0; j < observed.size(); ++j) {
         if (std::isnan(observed[j].value)) continue;
         const auto column = static_cast<std::size_t>(
-            std::ranges::find(runs.statistics(), observed[j].name, &Statistic::name) - runs.statistics().begin());
+            std::ranges::find(runs.statistics(), observed[j].name, &Collected::name) - runs.statistics().begin());
         for (std::size_t r = 0; r < runs.count(); ++r) replicates.values(r, j) = runs.value(r, column);
     }
     return replicates;
 }
 
-Result statistics_result(std::span<const Statistic> observed, const Sample& sample, const data::Column* frequencies,
+Result statistics_result(std::span<const Collected> observed, const Sample& sample, const data::Column* frequencies,
                          std::string_view line) {
     auto observations = static_cast<double>(sample.count);
     for (std::size_t row = 0; frequencies != nullptr && row < frequencies->values.size(); ++row) {
@@ -114,7 +111,7 @@ Result statistics_result(std::span<const Statistic> observed, const Sample& samp
     result.scalars.set("N", observations);
     result.macros.set("command", std::string(line));
     result.table.emplace();
-    for (const Statistic& statistic : observed) {
+    for (const Collected& statistic : observed) {
         result.table->coefficients.push_back({.name = statistic.name, .b = statistic.value});
         result.macros.set(fmt::format("exp{}", result.table->size()), statistic.meaning);
     }
@@ -160,19 +157,26 @@ void store_accelerated(const solver::Replicates& bootstrap, const solver::Replic
 }
 
 std::string render_resampled(const Result& result, TableStyle style, ShownParts shown) {
-    style.corner = macro_or(result, "depvar");
-    style.vce_title = macro_or(result, "vcetype");
+    style.vce_title = macro_or_empty(result, "vcetype");
     if (style.estimate_title == "Coefficient" && result.table->coefficients[0].eform) style.estimate_title = "exp(b)";
-    std::string text =
-        shown.header ? render_counts(macro_or(result, "title", style.vce_title + " results"), result) : "";
-    if (const std::string* line = result.macros.find("command"); line != nullptr && shown.legend) {
-        std::vector<Statistic> statistics;
-        for (const Coefficient& coefficient : result.table->coefficients) {
-            statistics.push_back({coefficient.name, macro_or(result, fmt::format("exp{}", statistics.size() + 1))});
-        }
-        text += render_legend(*line, statistics);
+    const std::string_view line = macro_or_empty(result, "command");
+    if (line.empty() && shown.header && shown.table) {
+        Result plain = result;
+        erase_results(plain.macros, {"prefix"});
+        if (macro_or_empty(result, "cmd") != macro_or_empty(result, "prefix")) return report_estimates(plain, style);
     }
-    return shown.table ? text + "\n" + render_coefficients(*result.table, style) : text;
+    const std::string_view title = macro_or_empty(result, "title");
+    std::string text =
+        shown.header ? render_counts(title.empty() ? style.vce_title + " results" : title, result) : "\n";
+    if (!line.empty() && shown.legend) {
+        std::vector<Collected> statistics;
+        for (const Coefficient& coefficient : result.table->coefficients) {
+            const std::string_view meaning = macro_or_empty(result, fmt::format("exp{}", statistics.size() + 1));
+            statistics.push_back({coefficient.name, std::string(meaning)});
+        }
+        text += render_legend(line, statistics).substr(1) + "\n";
+    }
+    return shown.table ? text + report_table(result, style) : text;
 }
 
 std::string report_resampled(const Result& result, const TableStyle& style) {

@@ -7,10 +7,10 @@
 namespace jitfit::frontend {
 
 /// The columns of `observed`, in order. One that is missing there is 0 throughout.
-solver::Replicates replicates_of(const Runs& runs, const Scheme& scheme, std::span<const Statistic> observed);
+solver::Replicates replicates_of(const Runs& runs, const Scheme& scheme, std::span<const Collected> observed);
 
 /// Results, still without a variance, whose coefficients are the statistics of the command `line`.
-Result statistics_result(std::span<const Statistic> observed, const Sample& sample, const data::Column* frequencies,
+Result statistics_result(std::span<const Collected> observed, const Sample& sample, const data::Column* frequencies,
                          std::string_view line);
 
 /// Replaces the variance of `result`, whose coefficients are the replicates' columns.

@@ -85,18 +85,18 @@ void Runs::announce(std::string_view title) const {
     if (runs_per_dot_ > 0) state_.print(fmt::format("\n{} ({})\n", title, count()));
 }
 
-std::size_t Runs::place_of(const Statistic& statistic, std::size_t guess) {
+std::size_t Runs::place_of(const Collected& statistic, std::size_t guess) {
     if (guess < statistics_.size() && statistics_[guess].name == statistic.name) return guess;
-    const auto found = std::ranges::find(statistics_, statistic.name, &Statistic::name);
+    const auto found = std::ranges::find(statistics_, statistic.name, &Collected::name);
     if (found != statistics_.end()) return found - statistics_.begin();
     statistics_.push_back(statistic);
     columns_.emplace_back(count(), symbolic::missing());
     return columns_.size() - 1;
 }
 
-void Runs::record(std::span<const Statistic> statistics) {
+void Runs::record(std::span<const Collected> statistics) {
     for (const std::string& name : required) {
-        const auto found = std::ranges::find(statistics, name, &Statistic::name);
+        const auto found = std::ranges::find(statistics, name, &Collected::name);
         if (found == statistics.end() || std::isnan(found->value)) {
             fail(Rc::invalid_data, "{} is missing or not identified", name);
         }
@@ -136,7 +136,7 @@ void Runs::reject(std::size_t index, const Error& reason) {
 }
 
 void Runs::run_all(const Formulas& formulas, std::size_t rows, std::size_t slots, const Work& work) {
-    for (const Statistic& statistic : formulas.statistics) place_of(statistic, 0);
+    for (const Collected& statistic : formulas.statistics) place_of(statistic, 0);
     std::vector<std::size_t> needed;
     for (const std::string& name : required) needed.push_back(place_of({name}, 0));
     std::mutex mutex;
@@ -218,9 +218,9 @@ Result Runs::summary() const {
     return result;
 }
 
-std::string render_legend(std::string_view line, std::span<const Statistic> statistics) {
+std::string render_legend(std::string_view line, std::span<const Collected> statistics) {
     std::string text = fmt::format("\n{}: {}\n", pad_left("Command", 13), line);
-    for (const Statistic& statistic : statistics) {
+    for (const Collected& statistic : statistics) {
         text += fmt::format("{}: {}\n", pad_left(statistic.name, 13), statistic.meaning);
     }
     return text;

@@ -61,7 +61,7 @@ public:
     /// NaN where a run failed or lacked the statistic.
     double value(std::size_t run, std::size_t statistic) const { return columns_[statistic][run]; }
     /// Each is described once, whichever runs had it.
-    const std::vector<Statistic>& statistics() const { return statistics_; }
+    const std::vector<Collected>& statistics() const { return statistics_; }
     std::size_t count() const { return failed_.size(); }
 
     /// One row for each run: `keys`, and then the statistics.
@@ -73,15 +73,15 @@ public:
     std::vector<std::string> required;
 
 private:
-    std::size_t place_of(const Statistic& statistic, std::size_t guess);
-    void record(std::span<const Statistic> statistics);
+    std::size_t place_of(const Collected& statistic, std::size_t guess);
+    void record(std::span<const Collected> statistics);
     void reject(std::size_t index, const Error& reason);
     void advance(std::size_t done);
 
     State& state_;
     const RunOptions& options_;
     std::string_view noun_;
-    std::vector<Statistic> statistics_;
+    std::vector<Collected> statistics_;
     std::vector<std::vector<double>> columns_;
     std::vector<std::uint8_t> failed_;
     std::size_t done_ = 0;
@@ -92,7 +92,7 @@ private:
 };
 
 /// The command, and what each statistic means.
-std::string render_legend(std::string_view line, std::span<const Statistic> statistics);
+std::string render_legend(std::string_view line, std::span<const Collected> statistics);
 
 data::Column numeric_column(std::string name, std::span<const double> values);
 

@@ -35,8 +35,8 @@ std::size_t count_results(const Syntax& node) {
     return count;
 }
 
-std::vector<Statistic> returned_scalars(const State& state) {
-    std::vector<Statistic> statistics;
+std::vector<Collected> returned_scalars(const State& state) {
+    std::vector<Collected> statistics;
     for (const auto& [name, value] : state.r.scalars) statistics.push_back({name, fmt::format("r({})", name), value});
     if (statistics.empty()) {
         throw Fault(Rc::syntax, "the command leaves no coefficients in e() and no scalars in r()", {},
@@ -130,9 +130,9 @@ StatisticList::Item StatisticList::take_item(std::string_view& text) {
 }
 
 void StatisticList::describe(const Item& item, const CoefficientTable* table,
-                             std::vector<Statistic>& statistics) const {
+                             std::vector<Collected>& statistics) const {
     const auto add = [&](std::string name, std::string meaning, double value) {
-        const bool taken = std::ranges::find(statistics, name, &Statistic::name) != statistics.end();
+        const bool taken = std::ranges::find(statistics, name, &Collected::name) != statistics.end();
         if (taken && !item.name.empty()) fail_at(item.name, Rc::already_defined, "two statistics are named {}", name);
         if (taken || !is_name(name)) name = stem_ + std::to_string(statistics.size() + 1);
         statistics.push_back({std::move(name), std::move(meaning), value});
@@ -148,12 +148,12 @@ void StatisticList::describe(const Item& item, const CoefficientTable* table,
     }
 }
 
-std::vector<Statistic> StatisticList::evaluate(State& state, bool estimated) const {
+std::vector<Collected> StatisticList::evaluate(State& state, bool estimated) const {
     const CoefficientTable* table = nullptr;
     if (estimated && state.estimates->result.table) table = &*state.estimates->result.table;
     if (by_default_ && table == nullptr) return returned_scalars(state);
 
-    std::vector<Statistic> statistics;
+    std::vector<Collected> statistics;
     for (const Item& item : items_) {
         describe(item, table, statistics);
         if (item.kind != Item::Kind::expression) continue;

@@ -11,7 +11,7 @@
 
 namespace jitfit::frontend {
 
-struct Statistic {
+struct Collected {
     /// A legal name for a variable.
     std::string name;
     /// As an expression: _b[/a], r(mean).
@@ -28,7 +28,7 @@ public:
     void evaluate(std::span<const double> coefficients, double* values) const;
     bool of_coefficients_alone() const;
 
-    std::vector<Statistic> statistics;
+    std::vector<Collected> statistics;
 
 private:
     friend class StatisticList;
@@ -57,7 +57,7 @@ public:
     StatisticList(std::string_view text, std::string stem);
 
     /// From e() and r() as they are. An empty list stands for _b after an estimator, and else for the scalars of r().
-    std::vector<Statistic> evaluate(State& state, bool estimated) const;
+    std::vector<Collected> evaluate(State& state, bool estimated) const;
     /// For fits with these coefficients. Nothing if an expression needs more than _b[], _se[] and e() scalars.
     std::optional<Formulas> formulas(State& state, const CoefficientTable& table) const;
 
@@ -72,7 +72,7 @@ private:
     };
 
     static Item take_item(std::string_view& text);
-    void describe(const Item& item, const CoefficientTable* table, std::vector<Statistic>& statistics) const;
+    void describe(const Item& item, const CoefficientTable* table, std::vector<Collected>& statistics) const;
 
     std::vector<Item> items_;
     std::string stem_;

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "frontend/commands/estimation/estimation.h"
-#include "frontend/commands/prefixes/body.h"
+#include "frontend/commands/estimation/report.h"
 #include "frontend/commands/prefixes/grouping.h"
 #include "frontend/commands/prefixes/prefixes.h"
 #include "frontend/commands/prefixes/survey.h"
@@ -270,9 +270,9 @@ Result run_svy(State& state, const Command& command) {
 }
 
 std::string report_survey(const Result& result, const TableStyle& style) {
-    const std::string* title = result.macros.find("title");
-    return render_counts("Survey: " + (title != nullptr ? *title : result.cmd), result) + "\n" +
-           render_coefficients(*result.table, style);
+    const std::string_view title = macro_or_empty(result, "title");
+    return render_counts(fmt::format("Survey: {}", title.empty() ? result.cmd : title), result) +
+           report_table(result, style);
 }
 
 }  // namespace jitfit::frontend

@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "frontend/syntax/text.h"
+#include "frontend/commands/estimation/report.h"
 #include "symbolic/special.h"
 
 namespace jitfit::frontend {
@@ -53,24 +53,18 @@ struct HeaderLine {
     std::string_view scalar, label, format;
 };
 
-constexpr std::array<HeaderLine, 17> kHeaderLines{{
-    {"N", "Number of obs", "%13.0fc"},
-    {"N_strata", "Number of strata", "%13.0fc"},
-    {"N_psu", "Number of PSUs", "%13.0fc"},
-    {"N_clust", "Number of clusters", "%13.0fc"},
-    {"N_pop", "Population size", "%13.0gc"},
-    {"N_sub", "Subpop. no. obs", "%13.0fc"},
-    {"N_subpop", "Subpop. size", "%13.0gc"},
-    {"N_reps", "Replications", "%13.0fc"},
-    {"df_r", "Degrees of freedom", "%13.0fc"},
-    {"F", "Model F", "%13.2f"},
-    {"chi2", "Model Wald chi2", "%13.2f"},
-    {"p", "Model p-value", "%13.4f"},
-    {"r2", "R-squared", "%13.4f"},
-    {"r2_a", "Adj R-squared", "%13.4f"},
-    {"r2_p", "Pseudo R2", "%13.4f"},
-    {"rmse", "Root MSE", "%13.7g"},
-    {"ll", "Log likelihood", "%13.0g"},
+constexpr std::array<HeaderLine, 11> kHeaderLines{{
+    {"N", "Number of obs", "%10.0fc"},
+    {"N_strata", "Number of strata", "%10.0fc"},
+    {"N_psu", "Number of PSUs", "%10.0fc"},
+    {"N_pop", "Population size", "%10.0gc"},
+    {"N_sub", "Subpop. no. obs", "%10.0fc"},
+    {"N_subpop", "Subpop. size", "%10.0gc"},
+    {"df_r", "Design df", "%10.0fc"},
+    {"F", "Model F", "%10.2f"},
+    {"chi2", "Model Wald chi2", "%10.2f"},
+    {"p", "Model p-value", "%10.4f"},
+    {"r2", "R-squared", "%10.4f"},
 }};
 
 }  // namespace
@@ -92,16 +86,12 @@ void replace_variance(Result& result, const solver::Matrix& variance, std::optio
 }
 
 std::string render_counts(std::string_view title, const Result& result) {
-    constexpr std::size_t kLeftWidth = 44;
-    std::string text = "\n";
-    if (display_width(title) >= kLeftWidth) text += fmt::format("{}\n", std::exchange(title, {}));
+    std::vector<Statistic> lines;
     for (const HeaderLine& line : kHeaderLines) {
         const double* value = result.scalars.find(line.scalar);
-        if (value == nullptr) continue;
-        text += fmt::format("{}{:<18} = {}\n", pad_right(std::exchange(title, {}), kLeftWidth), line.label,
-                            format_number(*value, line.format));
+        if (value != nullptr) lines.push_back({std::string(line.label), *value, line.format});
     }
-    return text;
+    return report_header(result, {std::string(title)}, std::move(lines));
 }
 
 }  // namespace jitfit::frontend
