@@ -19,7 +19,8 @@ constexpr std::string_view kDistributable[] = {
     // They read no data but through expressions, which are checked by themselves.
     "display", "local", "global", "macro", "scalar", "matrix", "matlist", "set", "quietly", "noisily", "capture", "do",
     "run", "include", "version", "exit", "error", "help", "if", "foreach", "forvalues", "while", "continue", "program",
-    "args", "tokenize", "syntax", "adopath", "unab", "numlist", "confirm", "gettoken", "tempvar", "tempname"};
+    "args", "tokenize", "marksample", "mark", "markout", "syntax", "adopath", "unab", "numlist", "confirm", "gettoken",
+    "tempvar", "tempname"};
 
 [[noreturn]] void refuse_distribution(std::string_view what, std::string_view where) {
     throw Fault(Rc::not_allowed, fmt::format("{} is not available when the rows are shared among processes", what),

@@ -7,6 +7,7 @@
 #include "frontend/commands/likelihood/commands.h"
 #include "frontend/commands/likelihood/families.h"
 #include "frontend/commands/likelihood/likelihood.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/evaluator.h"
 #include "symbolic/special.h"
@@ -98,6 +99,11 @@ private:
 
     const data::Column& outcome() const { return columns[*parsed.model.equations[0].observed]; }
 
+    template <class Test>
+    bool any_outcome(Test test) const {
+        return total_count(state, sample.first_row_where(outcome(), test) ? 1 : 0) > 0;
+    }
+
     void require_positive(const data::Column& column, bool zero_will_do, std::string_view role) const {
         const auto refused = [zero_will_do](double value) { return zero_will_do ? value < 0 : value <= 0; };
         if (!refused(column.extent.min)) return;
@@ -114,16 +120,16 @@ private:
     void check_counts() const {
         require_positive(outcome(), true, "a count cannot be negative");
         if (exposure_) require_positive(offset_column(), false, "an exposure must be above 0");
-        if (!sample.first_row_where(outcome(), [](double y) { return y != 0; }))
+        if (!any_outcome([](double y) { return y != 0; }))
             fail(Rc::invalid_model, "{} is 0 in every observation", outcome().name);
         // The sum rounds to a whole number, without a call.
-        if (sample.first_row_where(outcome(), [](double y) { return y + 0x1p52 - 0x1p52 != y; }) && !vce.is_sandwich())
+        if (any_outcome([](double y) { return y + 0x1p52 - 0x1p52 != y; }) && !vce.is_sandwich())
             state.note(fmt::format("{} is not a count; the estimates may serve, but use vce(robust)", outcome().name));
     }
 
     void check_successes() const {
         for (const bool success : {false, true}) {
-            if (sample.first_row_where(outcome(), [success](double y) { return (y != 0) == success; })) continue;
+            if (any_outcome([success](double y) { return (y != 0) == success; })) continue;
             throw Fault(
                 Rc::no_observations,
                 fmt::format("the outcome does not vary: {} is {} 0", outcome().name, success ? "always" : "never"), {},

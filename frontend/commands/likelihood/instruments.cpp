@@ -71,8 +71,9 @@ std::vector<std::vector<symbolic::Id>> Instruments::write(symbolic::Graph& graph
     std::vector<std::size_t> place;
     for (const data::Column& column : columns_) {
         // A variable that the model has too is read once.
-        const auto same =
-            std::ranges::find(columns, column.values.data(), [](const data::Column& c) { return c.values.data(); });
+        const auto same = std::ranges::find_if(columns, [&](const data::Column& other) {
+            return other.values.data() == column.values.data() && other.name == column.name;
+        });
         place.push_back(same - columns.begin());
         if (same == columns.end()) columns.push_back(column);
     }

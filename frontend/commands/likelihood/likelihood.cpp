@@ -187,6 +187,9 @@ std::string report_likelihood(const Result& result, const TableStyle& style) {
         right.push_back(
             {fmt::format("{} chi2({})", macro_or_empty(result, "chi2type"), scalar("df_m")), scalar("chi2"), "%10.2f"});
         right.push_back({"Prob > chi2", scalar("p"), kShareFormat});
+    } else if (result.scalars.find("F") != nullptr) {
+        right.push_back({fmt::format("F({}, {})", scalar("df_m"), scalar("df_r")), scalar("F"), "%10.2f"});
+        right.push_back({"Prob > F", scalar("p"), kShareFormat});
     }
     if (result.scalars.find("r2_p") != nullptr) right.push_back({"Pseudo R2", scalar("r2_p"), kShareFormat});
     std::vector<std::string> left(std::max<std::size_t>(right.size(), 2));

@@ -35,7 +35,7 @@ void Replicator::run(State& state, const Scheme& scheme, Runs& runs) const {
     rerun_on_copies(state, scheme, runs);
 }
 
-void Replicator::refit(State& state, const Formulas& formulas, const Scheme& scheme, Runs& runs) const {
+void Replicator::refit(State& state, const StatisticFormulas& formulas, const Scheme& scheme, Runs& runs) const {
     const Model& model = estimation->parsed.model;
     const solver::Selection sample = estimation->sample.selection();
     const bool alone = sample.count < kRowsToShare;

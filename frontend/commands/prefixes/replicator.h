@@ -21,7 +21,7 @@ struct Replicator {
     std::string cluster_id;
 
 private:
-    void refit(State& state, const Formulas& formulas, const Scheme& scheme, Runs& runs) const;
+    void refit(State& state, const StatisticFormulas& formulas, const Scheme& scheme, Runs& runs) const;
     void rerun_on_copies(State& state, const Scheme& scheme, Runs& runs) const;
     void rerun_with_weights(State& state, const Scheme& scheme, Runs& runs) const;
 };

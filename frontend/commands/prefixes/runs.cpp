@@ -135,7 +135,7 @@ void Runs::reject(std::size_t index, const Error& reason) {
     if (!first_failure_ || index < first_failure_->first) first_failure_.emplace(index, reason);
 }
 
-void Runs::run_all(const Formulas& formulas, std::size_t rows, std::size_t slots, const Work& work) {
+void Runs::run_all(const StatisticFormulas& formulas, std::size_t rows, std::size_t slots, const Work& work) {
     for (const Collected& statistic : formulas.statistics) place_of(statistic, 0);
     std::vector<std::size_t> needed;
     for (const std::string& name : required) needed.push_back(place_of({name}, 0));

@@ -53,7 +53,7 @@ public:
     /// Fills in the statistics of run `index`, or gives the reason why not. No two calls at once have the same `slot`.
     using Work = std::function<std::optional<Error>(std::size_t index, std::size_t slot, double* values)>;
     /// Does all runs on `slots` threads. `rows` is about how many rows one run fits.
-    void run_all(const Formulas& formulas, std::size_t rows, std::size_t slots, const Work& work);
+    void run_all(const StatisticFormulas& formulas, std::size_t rows, std::size_t slots, const Work& work);
 
     /// Ends the dots and notes the failures, naming the first by `describe`. Throws if every run failed.
     void finish(const std::function<std::string(std::size_t)>& describe = {});

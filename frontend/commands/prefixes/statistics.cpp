@@ -47,16 +47,16 @@ std::vector<Collected> returned_scalars(const State& state) {
 
 }  // namespace
 
-symbolic::Expr Formulas::parameter_for(Source source) {
+symbolic::Expr StatisticFormulas::parameter_for(Source source) {
     sources_.push_back(std::move(source));
     return graph_.parameter(sources_.size() - 1);
 }
 
-bool Formulas::of_coefficients_alone() const {
+bool StatisticFormulas::of_coefficients_alone() const {
     return std::ranges::all_of(sources_, [](const Source& source) { return source.kind == Source::Kind::coefficient; });
 }
 
-void Formulas::evaluate_sources(std::span<const double> read, double* values) const {
+void StatisticFormulas::evaluate_sources(std::span<const double> read, double* values) const {
     if (plain_) {
         std::ranges::copy(read, values);
     } else {
@@ -65,7 +65,7 @@ void Formulas::evaluate_sources(std::span<const double> read, double* values) co
     std::replace_if(values, values + roots_.size(), [](double x) { return !std::isfinite(x); }, symbolic::missing());
 }
 
-void Formulas::evaluate(const Result& result, double* values) const {
+void StatisticFormulas::evaluate(const Result& result, double* values) const {
     std::vector<double> read(sources_.size());
     std::ranges::transform(sources_, read.begin(), [&](const Source& source) {
         if (source.kind != Source::Kind::scalar) {
@@ -77,7 +77,7 @@ void Formulas::evaluate(const Result& result, double* values) const {
     evaluate_sources(read, values);
 }
 
-void Formulas::evaluate(std::span<const double> coefficients, double* values) const {
+void StatisticFormulas::evaluate(std::span<const double> coefficients, double* values) const {
     std::vector<double> read(sources_.size());
     std::ranges::transform(sources_, read.begin(), [&](const Source& source) { return coefficients[source.index]; });
     evaluate_sources(read, values);
@@ -168,9 +168,9 @@ std::vector<Collected> StatisticList::evaluate(State& state, bool estimated) con
     return statistics;
 }
 
-std::optional<Formulas> StatisticList::formulas(State& state, const CoefficientTable& table) const {
-    using Kind = Formulas::Source::Kind;
-    Formulas formulas;
+std::optional<StatisticFormulas> StatisticList::formulas(State& state, const CoefficientTable& table) const {
+    using Kind = StatisticFormulas::Source::Kind;
+    StatisticFormulas formulas;
     Inputs inputs;
     Lowering lowering(state, formulas.graph_, inputs, Arithmetic::strict);
     std::set<const Syntax*> understood;

@@ -20,7 +20,7 @@ struct Collected {
 };
 
 /// Statistics as formulas in a fit's results, for threads, which have no session to evaluate in.
-class Formulas {
+class StatisticFormulas {
 public:
     /// Writes one value for each of `statistics`. The result must have the coefficients that they were made for.
     void evaluate(const Result& result, double* values) const;
@@ -59,7 +59,7 @@ public:
     /// From e() and r() as they are. An empty list stands for _b after an estimator, and else for the scalars of r().
     std::vector<Collected> evaluate(State& state, bool estimated) const;
     /// For fits with these coefficients. Nothing if an expression needs more than _b[], _se[] and e() scalars.
-    std::optional<Formulas> formulas(State& state, const CoefficientTable& table) const;
+    std::optional<StatisticFormulas> formulas(State& state, const CoefficientTable& table) const;
 
     /// Whether it is _b alone, after an estimator.
     bool is_coefficients() const { return items_.size() == 1 && items_[0].kind == Item::Kind::coefficients; }
