@@ -130,7 +130,7 @@ private:
 
     std::optional<std::size_t> constant_term(const Outcome& outcome) const {
         if (no_constant_ || named_constant_) return named_constant_;
-        const std::vector<std::size_t> found = constant_terms(outcome)[0];
+        const std::vector<std::size_t> found = outcome.constant_terms()[0];
         return found.empty() ? std::nullopt : std::optional(found.back());
     }
 

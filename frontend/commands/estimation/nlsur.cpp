@@ -99,7 +99,7 @@ private:
         if (sample.weight.kind == Weight::Kind::iweight && outcome.clusters() == 0) {
             dependence.kind = solver::Dependence::Kind::frequencies;
         }
-        return sandwich(outcome, dependence);
+        return outcome.sandwich(dependence);
     }
 
     static double log_likelihood(const Outcome& outcome) {
@@ -120,7 +120,7 @@ private:
         result.scalars.set("n_eq", static_cast<double>(equations()));
 
         const std::vector<std::vector<std::size_t>> constants =
-            named_constants_ ? *named_constants_ : constant_terms(outcome);
+            named_constants_ ? *named_constants_ : outcome.constant_terms();
         std::vector<std::string> places;
         for (std::size_t m = 0; m < equations(); ++m) {
             const auto store = [&](std::string_view name, double value) {

@@ -54,9 +54,6 @@ public:
         prepare_solver();
     }
 
-    /// A part may leave other variables collinear with the constant than the sample does.
-    bool has_results_on_parts() const override { return false; }
-
 private:
     void check_sample(const SampleSize& size, std::span<const solver::Moments> /*observed*/) const override {
         if (size.observations < 2) fail(Rc::too_few_observations, "too few observations: regress needs two");

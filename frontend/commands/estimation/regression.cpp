@@ -34,31 +34,34 @@ void RegressionEstimation::check_sample(const SampleSize& size, std::span<const 
     size.require_observations((parsed.model.parameters() - held + observed.size() - 1) / observed.size());
 }
 
-void RegressionEstimation::make_solver() {
-    solver::FitOptions fit_options = method().options;
+std::unique_ptr<solver::LeastSquares> RegressionEstimation::make_solver(const solver::Engine& on,
+                                                                        const solver::Selection& rows,
+                                                                        solver::FitOptions with) const {
+    solver::Sample data = sample.for_solver(columns);
+    data.rows = rows;
+    return std::make_unique<solver::LeastSquares>(on, describe_regression(state, parsed.model, record_, sample.rows),
+                                                  data, std::move(with));
+}
+
+void RegressionEstimation::prepare_solver() {
     constexpr double kUsualReplicates = 50;
-    fit_options.expected_fits = std::max(prefix.fits, vce.replicates() ? kUsualReplicates : 1);
-    fit_options.kept = prefix.kept;
+    solver::FitOptions with = method().options;
+    with.expected_fits = std::max(prefix.fits, vce.replicates() ? kUsualReplicates : 1);
+    with.kept = prefix.kept;
     // Within a loop or a prefix, it is their progress that counts.
     const bool reports = state.callbacks.progress && state.command_depth <= 1 && prefix.name.empty();
     const bool logs = log_options_.shown && !state.quiet;
     if (logs || reports) {
-        fit_options.log = [this, logs, reports](const solver::Iteration& iteration) {
+        with.log = [this, logs, reports](const solver::Iteration& iteration) {
             if (logs) log(iteration);
             if (reports) state.progress("iterating", iteration.number, 0);
         };
     }
     try {
-        solver_ = std::make_unique<solver::LeastSquares>(engine,
-                                                         describe_regression(state, parsed.model, record_, sample.rows),
-                                                         sample.for_solver(columns), std::move(fit_options));
+        solver_ = make_solver(engine, sample.selection(), std::move(with));
     } catch (const solver::Failure& failure) {
         throw explain_failure(failure, parsed, columns, method().start);
     }
-}
-
-void RegressionEstimation::prepare_solver() {
-    make_solver();
     check_sample(sample, solver_->observed());
 }
 
@@ -74,37 +77,64 @@ void RegressionEstimation::log(const solver::Iteration& iteration) {
                     squares_scale(sample, solver_->observed()));
 }
 
-// The solver drops the later of two collinear parameters, but a combination should lose a variable, not its constant.
-std::vector<std::size_t> RegressionEstimation::rivals_of_constants() const {
+std::vector<std::size_t> RegressionEstimation::rivals_of_constants(const solver::Solution& solution) const {
     std::vector<std::size_t> rivals;
-    for (const std::vector<std::size_t>& group : solution_.confounded) {
+    for (const std::vector<std::size_t>& group : solution.confounded) {
         const std::string& name = parsed.model.parameter(group[0]).name;
-        if (group.size() < 2 || !parsed.combined[group[0]] || !name.ends_with("_cons") || keeps_collinear_variables_)
-            continue;
         const std::string_view equation = std::string_view(name).substr(0, name.rfind(':') + 1);
         const auto is_member = [&](std::size_t j) {
             return parsed.combined[j] && parsed.model.parameter(j).name.starts_with(equation);
         };
-        if (std::ranges::all_of(group, is_member)) rivals.push_back(std::ranges::max(std::span(group).subspan(1)));
+        if (group.size() > 1 && name.substr(equation.size()) == "_cons" && std::ranges::all_of(group, is_member)) {
+            rivals.push_back(std::ranges::max(std::span(group).subspan(1)));
+        }
     }
     return rivals;
+}
+
+// The solver drops the later of collinear parameters, but a combination should lose a variable and not its constant.
+std::optional<RegressionEstimation::Reduced> RegressionEstimation::keep_constants(const solver::Engine& on,
+                                                                                  const solver::Selection& rows,
+                                                                                  const solver::Solution& first) const {
+    std::vector<std::size_t> rivals = rivals_of_constants(first);
+    const bool bounded = !method().options.restrictions.lower.empty();
+    if (rivals.empty() || bounded || keeps_collinear_variables_ || first.stop != solver::Stop::converged)
+        return std::nullopt;
+    solver::FitOptions with = method().options;
+    Reduced reduced;
+    try {
+        for (; !rivals.empty(); rivals = rivals_of_constants(reduced.solution)) {
+            for (const std::size_t j : rivals) {
+                with.restrictions.constraints.push_back(fixing_constraint(first.b.size(), j, 0));
+                reduced.omitted.push_back(j);
+            }
+            reduced.problem = make_solver(on, rows, with);
+            reduced.solution = reduced.problem->fit(method().start);
+        }
+    } catch (const solver::Failure&) {
+        return std::nullopt;
+    }
+    // Derivatives that are collinear only at the first estimates give no right to leave a variable out.
+    const double slack = 1e-6 * first.residual_products(0, 0) + 1e-20 * reduced.problem->observed()[0].squares();
+    const bool as_good = reduced.solution.residual_products(0, 0) <= first.residual_products(0, 0) + slack;
+    if (!as_good || reduced.solution.stop != solver::Stop::converged) return std::nullopt;
+    for (const std::size_t j : reduced.omitted) reduced.solution.roles[j] = solver::Role::unidentified;
+    return reduced;
 }
 
 void RegressionEstimation::solve() {
     try {
         solution_ = solver_->fit(method().start);
-        const std::vector<std::size_t> rivals = rivals_of_constants();
-        if (rivals.empty() || !method().options.restrictions.constraints.empty()) return;
-        for (const std::size_t j : rivals) {
-            method().options.restrictions.constraints.push_back(fixing_constraint(solution_.b.size(), j, 0));
-            state.note(fmt::format("{} is omitted because of collinearity", parsed.model.parameter(j).name));
-        }
-        log_options_.shown = false;
-        make_solver();
-        solution_ = solver_->fit(method().start);
-        for (const std::size_t j : rivals) solution_.roles[j] = solver::Role::unidentified;
     } catch (const solver::Failure& failure) {
         throw explain_failure(failure, parsed, columns, method().start);
+    }
+    std::optional<Reduced> reduced = keep_constants(engine, sample.selection(), solution_);
+    if (!reduced) return;
+    solver_ = std::move(reduced->problem);
+    solution_ = std::move(reduced->solution);
+    for (const std::size_t j : reduced->omitted) {
+        method().options.restrictions.constraints.push_back(fixing_constraint(solution_.b.size(), j, 0));
+        state.note(fmt::format("{} is omitted because of collinearity", parsed.model.parameter(j).name));
     }
 }
 
@@ -141,8 +171,9 @@ Estimates RegressionEstimation::fit() {
     begin_variance();
     const std::optional<ScoreGroups> groups =
         vce.is_sandwich() ? std::optional(ScoreGroups(state, vce, sample)) : std::nullopt;
-    summarise({engine, sample.selection(), sample, solution_, solver_->observed(), groups ? &*groups : nullptr},
-              result);
+    summarise(
+        {engine, *solver_, sample.selection(), sample, solution_, solver_->observed(), groups ? &*groups : nullptr},
+        result);
     if (groups) groups->describe(result);
     describe(result);
 
@@ -184,7 +215,10 @@ Result RegressionEstimation::results_on(const solver::Selection& rows, bool alon
             const solver::Solution solution = solver_->refit(method().start.values, rows, alone);
             const std::optional<ScoreGroups> groups =
                 vce.is_sandwich() ? std::optional(ScoreGroups(state, vce, sample)) : std::nullopt;
-            summarise({here, rows, size, solution, std::move(observed), groups ? &*groups : nullptr, true}, result);
+            const std::optional<Reduced> reduced = keep_constants(here, rows, solution);
+            summarise({here, reduced ? *reduced->problem : *solver_, rows, size, reduced ? reduced->solution : solution,
+                       std::move(observed), groups ? &*groups : nullptr, true},
+                      result);
         } catch (const solver::Failure& failure) {
             throw explain_failure(failure, parsed, columns, method().start);
         }
@@ -195,8 +229,8 @@ Result RegressionEstimation::results_on(const solver::Selection& rows, bool alon
     return result;
 }
 
-std::vector<std::vector<std::size_t>> RegressionEstimation::constant_terms(const Outcome& outcome) const {
-    return solver_->constant_terms(outcome.solution, outcome.part ? std::optional(outcome.rows) : std::nullopt);
+std::vector<std::vector<std::size_t>> RegressionEstimation::Outcome::constant_terms() const {
+    return problem.constant_terms(solution, part ? std::optional(rows) : std::nullopt);
 }
 
 solver::Scores RegressionEstimation::unweighted_derivatives() const {
@@ -205,20 +239,19 @@ solver::Scores RegressionEstimation::unweighted_derivatives() const {
     return solver_->scores({.b = solution_.b}, rows);
 }
 
-solver::Matrix RegressionEstimation::sandwich(const Outcome& outcome, const solver::Dependence& dependence) const {
-    solver::Scores scores =
-        solver_->scores(outcome.solution, outcome.part ? std::optional(outcome.rows) : std::nullopt);
+solver::Matrix RegressionEstimation::Outcome::sandwich(const solver::Dependence& dependence) const {
+    solver::Scores scores = problem.scores(solution, part ? std::optional(rows) : std::nullopt);
     double multiplier = 1;
     if (dependence.leverage_power > 0) {
         // The sandwich does not depend on the scale of the weights, but leverages do.
-        scores.bread = (1 / outcome.size.weight_scale) * std::move(scores.bread);
-        multiplier = outcome.size.weight_scale * outcome.size.weight_scale;
+        scores.bread = (1 / size.weight_scale) * std::move(scores.bread);
+        multiplier = size.weight_scale * size.weight_scale;
     }
-    if (const double clusters = outcome.clusters(); clusters > 0) {
-        const double n = outcome.size.observations;
-        multiplier = clusters / (clusters - 1) * (n > outcome.rank() ? (n - 1) / (n - outcome.rank()) : std::nan(""));
+    if (const double groups_used = clusters(); groups_used > 0) {
+        const double n = size.observations;
+        multiplier = groups_used / (groups_used - 1) * (n > rank() ? (n - 1) / (n - rank()) : std::nan(""));
     }
-    return multiplier * solver::sandwich_variance(outcome.engine, scores, dependence);
+    return multiplier * solver::sandwich_variance(engine, scores, dependence);
 }
 
 void RegressionEstimation::summarise_equation(const Outcome& outcome, bool has_constant, Result& result) const {
@@ -228,8 +261,11 @@ void RegressionEstimation::summarise_equation(const Outcome& outcome, bool has_c
     const double df_m = outcome.rank() - (has_constant ? 1 : 0);
     const double divisor = df_r > 0 ? df_r : std::nan("");
     const double scale = squares_scale(outcome.size, outcome.observed);
-    const double rss = scale * std::max(solution.residual_products(0, 0), 0.0);
+
     const double tss = scale * (has_constant ? outcome.observed[0].centred_squares : outcome.observed[0].squares());
+    double rss = scale * std::max(solution.residual_products(0, 0), 0.0);
+    // A constant alone explains nothing, whatever rounding says.
+    if (df_m == 0 && std::abs(tss - rss) < 1e-12 * tss) rss = tss;
     const double explained = tss > 0 ? (tss - rss) / tss : std::nan("");
     const double df = outcome.clusters() > 0 ? outcome.clusters() - 1 : df_r;
 
@@ -239,7 +275,7 @@ void RegressionEstimation::summarise_equation(const Outcome& outcome, bool has_c
             result.matrices.set("V_modelbased", make_table(solution.b, variance, solution.roles, df).variance_matrix());
         }
         const bool plain = vce.kind == Vce::Kind::robust || vce.kind == Vce::Kind::hac;
-        variance = (plain || df_r <= 0 ? n / divisor : 1) * sandwich(outcome, outcome.groups->dependence());
+        variance = (plain || df_r <= 0 ? n / divisor : 1) * outcome.sandwich(outcome.groups->dependence());
     }
     result.table = make_table(solution.b, variance, solution.roles, df);
 

@@ -28,6 +28,7 @@ protected:
     /// A fit of the sample or of a part.
     struct Outcome {
         const solver::Engine& engine;
+        const solver::LeastSquares& problem;
         solver::Selection rows;
         SampleSize size;
         const solver::Solution& solution;
@@ -35,11 +36,15 @@ protected:
         std::vector<solver::Moments> observed;
         /// Null unless the variance is a sandwich.
         const ScoreGroups* groups = nullptr;
-        /// It is of a part, on the calling thread alone.
+        /// Parts may be fitted on several threads at once.
         bool part = false;
 
         double rank() const { return static_cast<double>(solution.rank); }
         double clusters() const { return groups == nullptr ? 0 : groups->clusters(); }
+        /// For each equation, the parameters that are constant terms.
+        std::vector<std::vector<std::size_t>> constant_terms() const;
+        /// With the multiplier for clusters, and none otherwise.
+        solver::Matrix sandwich(const solver::Dependence& dependence) const;
     };
 
     RegressionEstimation(State& session, const Command& typed, const Prefix& asked, const VceChoices& choices);
@@ -59,10 +64,6 @@ protected:
     /// What turns the solver's sums of squares into those reported.
     double squares_scale(const SampleSize& size, std::span<const solver::Moments> observed) const;
 
-    /// For each equation, the parameters that are constant terms.
-    std::vector<std::vector<std::size_t>> constant_terms(const Outcome& outcome) const;
-    /// With the multiplier for clusters, and none otherwise.
-    solver::Matrix sandwich(const Outcome& outcome, const solver::Dependence& dependence) const;
     /// The table and sums of squares of one equation.
     void summarise_equation(const Outcome& outcome, bool has_constant, Result& result) const;
     /// What nl and nlsur both store.
@@ -92,14 +93,24 @@ protected:
     std::optional<ModelBuilder> builder_;
 
 private:
+    /// The model fitted again without the variables that are collinear with a constant.
+    struct Reduced {
+        std::unique_ptr<solver::LeastSquares> problem;
+        solver::Solution solution;
+        std::vector<std::size_t> omitted;
+    };
+
     void read_derivatives();
     void read_typed_model(std::span<const std::string_view> equations, bool system);
     void read_named_model(bool system);
     void read_written_model(const ModelCall& call);
     void read_evaluated_model(const ModelCall& call);
-    void make_solver();
+    std::unique_ptr<solver::LeastSquares> make_solver(const solver::Engine& on, const solver::Selection& rows,
+                                                      solver::FitOptions with) const;
+    std::vector<std::size_t> rivals_of_constants(const solver::Solution& solution) const;
+    std::optional<Reduced> keep_constants(const solver::Engine& on, const solver::Selection& rows,
+                                          const solver::Solution& first) const;
     void solve();
-    std::vector<std::size_t> rivals_of_constants() const;
     symbolic::Id write_criterion(Model& model) const;
 
     /// Its model stays in `parsed` until the fit is posted.

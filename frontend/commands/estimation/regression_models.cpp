@@ -40,8 +40,8 @@ void screen_inputs(State& state, const Inputs& inputs, EstimationSample& sample)
 }
 
 std::vector<std::string> read_parameter_names(Options& options) {
-    const std::optional<std::string_view> listed = options.text("PARAMeters");
-    const std::optional<long> count = options.integer("NPARAMeters", 1, static_cast<long>(kMaxParameters));
+    const std::optional<std::string_view> listed = options.text("PARameters");
+    const std::optional<long> count = options.integer("NPARameters", 1, static_cast<long>(kMaxParameters));
     std::vector<std::string> names;
     if (!listed) {
         for (long j = 1; j <= count.value_or(0); ++j) names.push_back(fmt::format("b{}", j));
@@ -52,7 +52,7 @@ std::vector<std::string> read_parameter_names(Options& options) {
         names.emplace_back(require_name(name));
     }
     if (count && names.size() != static_cast<std::size_t>(*count)) {
-        fail_at(options.where("NPARAMeters"), Rc::syntax, "nparameters() is {}, but parameters() has {} names", *count,
+        fail_at(options.where("NPARameters"), Rc::syntax, "nparameters() is {}, but parameters() has {} names", *count,
                 names.size());
     }
     return names;
@@ -132,7 +132,7 @@ void RegressionEstimation::read_nonlinear_model(bool system) {
 
 void RegressionEstimation::read_typed_model(std::span<const std::string_view> equations, bool system) {
     for (const std::string_view definition : options.repeated("DEFine")) builder_->define(definition);
-    for (const std::string_view pattern : {"PARAMeters", "NPARAMeters", "NEQuations"}) {
+    for (const std::string_view pattern : {"PARameters", "NPARameters", "NEQuations"}) {
         const std::string_view option = options.where(pattern);
         if (!option.empty())
             fail_at(option, Rc::syntax, "{}() is only for {} PROGRAM @", lowercase(pattern), command.name);

@@ -66,7 +66,7 @@ std::string report_nl(const Result& result, const TableStyle& style) {
     std::vector<Statistic> statistics{{"Number of obs", get("N"), kCountFormat},
                                       {"R-squared", get("r2"), kShareFormat},
                                       {"Adj R-squared", get("r2_a"), kShareFormat},
-                                      {"Root MSE", get("rmse"), "%10.0g"}};
+                                      {"Root MSE", get("rmse")}};
     std::vector<std::string> left{"Nonlinear regression"};
     if (const std::string_view loss = macro_or_empty(result, "loss"); !loss.empty()) {
         left.push_back(fmt::format("Loss: {}", loss));
@@ -101,7 +101,7 @@ std::string report_regress(const Result& result, const TableStyle& style) {
     }
     statistics.push_back({"R-squared", get("r2"), kShareFormat});
     if (conventional) statistics.push_back({"Adj R-squared", get("r2_a"), kShareFormat});
-    statistics.push_back({"Root MSE", get("rmse"), "%10.5g"});
+    statistics.push_back({"Root MSE", get("rmse"), "%7.0g"});
     return report_header(result, conventional ? anova_lines(result) : std::vector<std::string>{"Linear regression"},
                          statistics) +
            report_table(result, style);

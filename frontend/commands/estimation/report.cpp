@@ -54,8 +54,8 @@ std::string report_header(const Result& result, const std::vector<std::string>& 
     for (std::size_t i = 0; i < std::max(left.size(), right.size()); ++i) {
         const std::string_view start = i < left.size() ? left[i] : std::string_view{};
         if (i < right.size()) {
-            const std::string end =
-                pad_right(right[i].label, label_width) + " = " + format_number(right[i].value, right[i].format);
+            const std::string end = pad_right(right[i].label, label_width) + " = " +
+                                    pad_left(format_number(right[i].value, right[i].format), 10);
             text += pad_right(start, kReportWidth - std::min(display_width(end) + 1, kReportWidth)) + " " + end;
         } else {
             text += start;

@@ -16,7 +16,7 @@ double scalar_or_missing(const Result& result, std::string_view name);
 struct Statistic {
     std::string label;
     double value = 0;
-    std::string_view format = "%10.0g";
+    std::string_view format = "%9.0g";
 };
 
 inline constexpr std::string_view kCountFormat = "%10.0fc";

@@ -17,8 +17,7 @@ EstimationSample::EstimationSample(State& state, Sample selected, const Weight& 
     if (!weight) return;
     const std::size_t before = rows.count;
     weights = evaluate_weights(state, weight, rows);
-    lost_ = total_count(state, before - rows.count);
-    if (lost_ > 0) incomplete_.emplace_back("the weight (or it is zero)");
+    unweighted_ = total_count(state, before - rows.count);
 }
 
 void EstimationSample::screen(const data::Column& column) {
@@ -51,16 +50,19 @@ void EstimationSample::require_rows() const {
     throw Fault(Rc::no_observations, "no observations", {},
                 total_count(state_, state_.data.rows) == 0
                     ? "there are no data in memory; load some with use or import delimited"
-                : lost_ > 0 ? "every selected row has a missing value in " + join(incomplete_, " or ")
-                            : "no row is selected");
+                : lost_ > 0       ? "every selected row has a missing value in " + join(incomplete_, " or ")
+                : unweighted_ > 0 ? "every selected row has a weight that is zero or missing"
+                                  : "no row is selected");
 }
 
 void EstimationSample::settle() {
     require_rows();
-    if (lost_ > 0) {
-        state_.note(fmt::format("{} observation{} left out because of missing values in {}", lost_,
-                                lost_ == 1 ? " is" : "s are", join(incomplete_, ", ")));
-    }
+    const auto note_loss = [&](std::size_t count, std::string_view cause) {
+        if (count == 0) return;
+        state_.note(fmt::format("{} observation{} left out because of {}", count, count == 1 ? " is" : "s are", cause));
+    };
+    note_loss(unweighted_, "weights that are zero or missing");
+    note_loss(lost_, "missing values in " + join(incomplete_, ", "));
     // A shard may have no rows of the sample.
     end_ = rows.count > 0 ? state_.data.rows : 0;
     if (!rows.mask.empty() && rows.count > 0) {

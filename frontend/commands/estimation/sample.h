@@ -65,6 +65,7 @@ private:
     State& state_;
     std::size_t first_ = 0;
     std::size_t end_ = 0;
+    std::size_t unweighted_ = 0;
     std::size_t lost_ = 0;
     std::vector<std::string> incomplete_;
 };

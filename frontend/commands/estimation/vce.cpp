@@ -50,7 +50,9 @@ void check_vce_weight(const Vce& vce, const Weight& weight) {
 }
 
 [[noreturn]] void refuse_vce(std::string_view word, std::string_view source, const VceChoices& choices) {
-    throw Fault(Rc::syntax, fmt::format("'{}' is not a variance that this command offers", word),
+    throw Fault(Rc::syntax,
+                word.empty() ? "no kind of variance is named"
+                             : fmt::format("'{}' is not a variance that this command offers", word),
                 word.empty() ? source : word,
                 fmt::format("choose {}, {}robust, cluster VARIABLE, {}{}bootstrap or jackknife",
                             lowercase(choices.conventional), choices.outer_product ? "opg, " : "",

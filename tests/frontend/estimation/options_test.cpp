@@ -1,0 +1,196 @@
+// The options of nl and nlsur, their reports, and what they refuse.
+#include "tests/frontend/estimation/oracle.h"
+
+namespace jitfit::testing::oracle {
+
+using Catch::Contains;
+
+TEST_CASE("starting values are read in every spelling", "[nl]") {
+    Lab lab(Decay().columns());
+    lab.run("matrix plain = (7, 8, 9)\nmatrix column = (7 \\ 8 \\ 9)\nscalar eight = 8");
+    lab.run(
+        "matrix named = (9, 8, 7)\nmatrix colnames named = c b a\nmatrix other = (7, 8, 9)\nmatrix colnames other = a "
+        "b zz");
+    const std::string option =
+        GENERATE("initial(a 7 b 8 c 9)", "init(c 9 a 7 b eight)", "from(a=7 /b = 8 c:_cons=9)", "from(7 8 9, copy)",
+                 "initial(plain)", "from(column, copy)", "from(named)", "initial(named)", "initial(other)",
+                 "from(other, copy)", "from(other c=9, skip)");
+    CAPTURE(option);
+    const Result fit = lab.run(kDecay + ", iterate(0) search(off) " + option);
+    CHECK(estimates(fit) == Vector{7, 8, 9});
+    CHECK(fit.matrices["from"].values == Vector{7, 8, 9});
+    CHECK(fit.rc == 430);
+}
+
+TEST_CASE("the last start in braces counts, and e(b) starts a fit again", "[nl]") {
+    Lab lab(Decay().columns());
+    CHECK(lab.run("nl (y = {a=1} + {a=-1/4}*x + {xb: z w, nocons}), initial(xb_w 3)").matrices["init"].values ==
+          Vector{-0.25, 0, 3});
+    const Result first = lab.run("nl (y = exp({xb: x i.g}))");
+    const Result second = lab.run("nl (y = exp({xb: x i.g})), from(e(b))");
+    CHECK(second.matrices["from"].values == first.table->b_matrix().values);
+    CHECK(second.scalars["ic"] <= 1);
+}
+
+TEST_CASE("constraints and bounds equal their substitution", "[nl]") {
+    Lab lab(Decay().columns());
+    const Result held = lab.run("nl (y = 2.5 + {b=4}*exp(-{c=1}*x))");
+    lab.run("constraint 1 _b[/a] = 2.5\nmatrix C = (2, 0, 0, 5)");
+    for (const std::string option :
+         {"fixed(a 2.5)", "constraints(1)", "constraints(C)", "lower(a 2.5 b 0) upper(c 9)"}) {
+        CAPTURE(option);
+        const Result fit = lab.run(kDecay + ", " + option);
+        CHECK_THAT(estimates(fit), Catch::Approx(Vector{2.5, estimates(held)[0], estimates(held)[1]}));
+        CHECK_THAT(errors(fit), Catch::Approx(errors(held)));
+        CHECK(fit.scalars["df_r"] == 58);
+        CHECK(has_note(fit, "a is at its lower bound") == option.starts_with("lower"));
+    }
+    const Result tied =
+        lab.run("constraint 2 [xb]x = [zb]x\nnlsur (y = {xb: x _cons}) (y2 = {zb: x _cons}), constraints(2)");
+    const Result shared = lab.run("nlsur (y = {p}*x + {a}) (y2 = {p}*x + {b})");
+    CHECK((*tied.table)["zb:x"].b == Approx((*shared.table)["p"].b));
+    CHECK((*tied.table)["zb:x"].se == Approx((*shared.table)["p"].se));
+    CHECK(tied.matrices["Cns"].values == Vector{1, 0, -1, 0, 0});
+}
+
+TEST_CASE("optimisation options steer the fit", "[nl]") {
+    Lab lab(Decay().columns());
+    const Result exact = lab.run(kDecay);
+    for (const std::string option :
+         {"difficult", "derivatives(numeric)", "derivatives(numeric) epsilon(1e-5) minderiv(1e-9)",
+          "derivatives(numeric) delta(1e-7)", "tolerance(1e-12)", "eps(1e-12)", "search(on, rseed(3))"}) {
+        CAPTURE(option);
+        check_same_fit(lab.run(kDecay + ", " + option), exact);
+    }
+    for (const std::string option : {"eps(0.1)", "tolerance(0.1) nonrtolerance", "ltolerance(0.5) nrtolerance(10)"}) {
+        CHECK(lab.run(kDecay + ", " + option).scalars["ic"] < exact.scalars["ic"]);
+    }
+    CHECK(errors(lab.run(kDecay + ", derivatives(numeric) delta(0.01)"))[2] != Approx(errors(exact)[2]).epsilon(1e-3));
+    CHECK(has_note(lab.run(kDecay + ", delta(0.01)"), "derivatives(numeric)"));
+
+    const Result stopped = lab.run(kDecay + ", iterate(1)");
+    CHECK(stopped.rc == 430);
+    CHECK(stopped.scalars["converged"] == 0);
+    CHECK(lab.run("nlsur (y = {a} + {b}*x) (y2 = {c} + {b}*z), ifgnls ifgnlsiterate(2)").rc == 430);
+}
+
+TEST_CASE("the report shows what is asked for, and is replayed", "[nl]") {
+    Lab lab(Decay().columns());
+    const Result fit = lab.run(kDecay + ", title(\"Decay, fast\") title2(Second)");
+    CHECK_THAT(fit.text, Contains("Iteration 0:  Residual SS =") && Contains("   Residual |") &&
+                             Contains("Decay, fast\nSecond\n") && Contains("Parameter a is used as a constant term"));
+    const Result again = lab.run("nl");
+    CHECK(fit.text.ends_with(again.text));
+    CHECK_THAT(lab.run("nl, level(80)").text, Contains("[80% conf. interval]"));
+    CHECK(lab.value("r(table)[5, 1]") > fit.table->inference(0).ci_lower);
+    CHECK(lab.failure("nlsur").rc == 301);
+    CHECK_THAT(lab.run(kDecay + ", nolog vce(cluster id)").text,
+               !Contains("Iteration") && !Contains("Source") && Contains("15 clusters in id"));
+    CHECK_THAT(lab.run(kDecay + ", trace gradient hessian showstep showtolerance").text,
+               Contains("Parameter vector") && Contains("Gradient") && Contains("Hessian") && Contains("step length") &&
+                   Contains("inv(H)"));
+    CHECK_THAT(lab.run("nlsur (y = {a} + {b}*x) (y2 = {c}*z)").text,
+               Contains("Scaled RSS") && Contains("(none)") && Contains("* Uncentered"));
+    CHECK(fit.timing->passes >= fit.scalars["ic"]);
+}
+
+TEST_CASE("leave keeps the unweighted derivatives", "[nl]") {
+    const Decay data;
+    Lab lab(data.columns());
+    const Vector b = estimates(lab.run("nl (y = {a=3}*exp({xb: x i.id, noconstant})) in 2/l [aw=w], leave"));
+    CHECK(std::isnan(lab.column("a")[0]));
+    for (std::size_t i = 1; i < Decay::kRows; ++i) {
+        const double curve =
+            std::exp(b[1] * data.x[i] + (data.id[i] > 0 ? b[1 + static_cast<std::size_t>(data.id[i])] : 0));
+        CHECK(lab.column("a")[i] == Approx(curve));
+        CHECK(lab.column("xb_x")[i] == Approx(b[0] * curve * data.x[i]));
+        CHECK(lab.column("xb_4_id")[i] == Approx(data.id[i] == 4 ? b[0] * curve : 0));
+    }
+}
+
+TEST_CASE("diagnoses name the row, the term and the parameters", "[nl]") {
+    Decay data;
+    data.x[7] = -1;
+    Lab lab(data.columns());
+    const Error undefined = lab.failure("nl (y = {a} + 2*sqrt(x - {c=0})), search(off)");
+    CHECK(underlined(undefined) == "sqrt(x - {c=0})");
+    CHECK_THAT(undefined.what(), Contains("observation 8, where x = -1 and c = 0"));
+    CHECK(has_note(lab.run("nl (y = {a} + {b=1}*{c=1}*x)"),
+                   "c is not identified, because its effect cannot be told apart from that of b"));
+    CHECK(has_note(lab.run("nl (y = {a} + {b}*(x > 99))"), "b is not identified"));
+    const Error shares = lab.failure("generate rest = 1 - z\nnlsur (y = {e}) (z = {a} + {b}*x) (rest = {c} + {d}*x)");
+    CHECK_THAT(shares.what(), Contains("singular, because z and rest sum to 1"));
+}
+
+TEST_CASE("mistakes are refused with Stata's codes, and leave the last estimates", "[nl]") {
+    Lab lab(Decay().columns());
+    lab.run("generate one = 1\nmatrix two = (1, 2)\nconstraint 1 _b[/zz] = 0\nregress y x");
+    const auto check_refusal = [&](const std::string& command, int rc, const std::string& mention) {
+        CAPTURE(command);
+        const Error error = lab.failure(command);
+        CHECK(error.rc == rc);
+        CHECK_THAT(error.what(), Contains(mention));
+        CHECK(lab.value("e(k)") == 2);
+    };
+    const std::vector<std::tuple<std::string, int, std::string>> tails{
+        {" [aw=w], vce(hac nwest)", 101, "aweights"},
+        {" [pw=w], vce(hc3)", 101, "pweights"},
+        {" [pw=w], vce(gnr)", 101, "pweights"},
+        {" [fw=f], vce(bootstrap)", 101, "fweights"},
+        {" [aw=w], vce(jackknife)", 101, "aweights"},
+        {" [fw=w]", 401, "weight"},
+        {" [iw=w-1]", 402, "negative"},
+        {", vce(hac nwest)", 111, "time"},
+        {", vce(hac)", 198, "kernel"},
+        {", vce(oim)", 198, "oim"},
+        {", vce(robust) cluster(id)", 198, "only one"},
+        {", vce(cluster one)", 459, "two clusters"},
+        {", vce(cluster id) leave", 198, "leave"},
+        {", loss(huber) vce(gnr)", 198, "loss"},
+        {", loss(tukey)", 198, "huber"},
+        {", initial(zz 1)", 480, "zz"},
+        {", initial(a)", 198, "value"},
+        {", initial(two)", 503, "2 starting values"},
+        {", from(a=1) initial(b 1)", 198, "both"},
+        {", hasconstant(zz)", 498, "zz"},
+        {", hasconstant(a) noconstant", 198, "contradict"},
+        {", lnlsq(3)", 482, "observation"},
+        {", constraints(2)", 111, "constraint 2"},
+        {", constraints(1)", 111, "constraint 1"},
+        {", fixed(a 1) lower(a 2)", 412, "bounds of a"},
+        {", lower(a 2) upper(a 1)", 412, "below"},
+        {", fixed(a)", 198, "pairs"},
+        {", search(maybe)", 198, "on or off"},
+        {", nparameters(3)", 198, "@"},
+        {", fgnls", 198, "fgnls"},
+        {" if x > 99", 2000, "no observations"},
+        {" in 1/2", 2001, "2 for 3"},
+        {" robust", 198, "outside"},
+        {" (y2 = {d})", 198, "one equation"},
+    };
+    for (const auto& [tail, rc, mention] : tails) check_refusal(kDecay + tail, rc, mention);
+    const std::vector<std::tuple<std::string, int, std::string>> commands{
+        {"nl y = {a}*x", 198, "parentheses"},
+        {"nl (y = x)", 198, "no parameters"},
+        {"nl (ln(y) = {a})", 198, "dependent"},
+        {"nl (one = {a}*x)", 498, "does not vary"},
+        {"nl (y = {x}*z), leave", 110, "exists"},
+        {"nl (y = {xb: i.x})", 452, "whole"},
+        {"nl (y = {e:}), define(e: {a}*{e:})", 198, "itself"},
+        {"nl (y = {xb: x z} + {xb:w})", 111, "no member"},
+        {"nl (y = sqrt({a}*x)), search(off)", 481, "respect to a"},
+        {"nl exp4: y x", 199, "exp4"},
+        {"nl exp3: y", 102, "2 variables"},
+        {"nl exp3: y x, fast", 198, "fast"},
+        {"nl none @ y x, nparameters(2)", 199, "nlnone"},
+        {"nlsur (y = {a}) (y2 = {b}), nls ifgnls", 198, "choose one"},
+        {"nlsur (y = {a}) (y2 = {b}), ifgnlseps(1e-3)", 198, "needs"},
+        {"nlsur (y = {a}) (y2 = {b}), vce(hc2)", 198, "hc2"},
+        {"nlsur (y = {a}) (y2 = {b}), hasconstants(a)", 198, "each"},
+        {"regress y, noconstant", 100, "regressor"},
+        {"regress y x in 1", 2001, "observations"},
+    };
+    for (const auto& [command, rc, mention] : commands) check_refusal(command, rc, mention);
+}
+
+}  // namespace jitfit::testing::oracle
