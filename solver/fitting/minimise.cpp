@@ -16,6 +16,16 @@ constexpr double kMostBend = 0.375;
 constexpr double kEvaporation = 1e-3;
 // Residuals times parameters, up to which a pass for each parameter goes unnoticed.
 constexpr double kCheapCurvature = 2e5;
+constexpr int kSmoothIterations = 15;
+
+void log_point(const Controls& controls, const Local& at, int iteration, double step_length, double damping) {
+    if (controls.log == nullptr || !*controls.log) return;
+    const Index size = at.b.size();
+    const VectorXd gradient = -2 * to_eigen({at.slopes(), static_cast<std::size_t>(size)});
+    const Matrix hessian = from_eigen(2 * to_eigen(at.products.gram).topLeftCorner(size, size));
+    (*controls.log)({controls.round, iteration, at.value, span_of(at.b), span_of(gradient), &hessian,
+                     2 * at.predicted(), step_length, damping});
+}
 
 class Descent {
 public:
@@ -47,16 +57,7 @@ private:
         distance_ = here_.value > 0 ? std::sqrt(here_.predicted() / here_.value * objective_.size()) : 0;
         rate_ = iterations_ == 0 ? 1 : distance_ / previous;
         slow_steps_ = rate_ > 0.25 && here_.predicted() < 0.01 * here_.value ? slow_steps_ + 1 : 0;
-        if (controls_.log != nullptr && *controls_.log) report();
-    }
-
-    void report() const {
-        const std::size_t size = here_.b.size();
-        const VectorXd gradient = -2 * to_eigen({here_.slopes(), size});
-        const Matrix hessian =
-            from_eigen(2 * to_eigen(here_.products.gram).topLeftCorner(here_.b.size(), here_.b.size()));
-        (*controls_.log)({controls_.round, iterations_, here_.value, span_of(here_.b), span_of(gradient), &hessian,
-                          2 * here_.predicted(), last_length_, last_damping_});
+        log_point(controls_, here_, iterations_, last_length_, last_damping_);
     }
 
     // The error, in standard errors, that may remain. It grows with the rows, since standard errors shrink.
@@ -221,6 +222,7 @@ private:
             result.b = objective_.space->settled(destination(objective_, here_, *last_step));
             result.value -= here_.predicted();
         }
+        result.smooth = metric_.size() == 0 && iterations_ <= kSmoothIterations;
         result.last = std::move(here_);
         return result;
     }
@@ -256,6 +258,10 @@ Minimum minimise(const Objective& objective, VectorXd start, const Controls& con
         return Descent(objective, controls, std::move(first)).run();
     VectorXd b = first.b;
     return {.last = std::move(first), .b = std::move(b)};
+}
+
+void log_end(const Minimum& minimum, const Controls& controls) {
+    log_point(controls, minimum.last, minimum.iterations, 1, 0);
 }
 
 }  // namespace jitfit::solver

@@ -28,11 +28,16 @@ struct Minimum {
     int iterations = 0;
     /// False if the start had no value or no derivatives; `last.value` tells which.
     bool started = false;
+    /// A few steps of Gauss-Newton led here, with no need for damping.
+    bool smooth = false;
 
     bool converged() const { return started && stop == Stop::converged; }
     bool identified() const { return last.rank() == last.r.rows(); }
 };
 
 Minimum minimise(const Objective& objective, VectorXd start, const Controls& controls);
+
+/// Adds the end of a fit that ran without the log to it.
+void log_end(const Minimum& minimum, const Controls& controls);
 
 }  // namespace jitfit::solver

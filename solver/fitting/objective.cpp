@@ -111,19 +111,6 @@ void refine(const Objective& objective, MatrixXd gram, Local& local) {
     drop_dependent(local.r, local.z, std::clamp(300 * objective.model->precision(), kOwnShare, 1e-6));
 }
 
-std::vector<Index> not_pressed_against_bounds(const Space& space, const Local& local) {
-    const VectorXd downhill = space.reduce(space.free(), local.slopes());
-    std::vector<Index> moving;
-    moving.reserve(space.free().size());
-    for (Index i = 0; i < downhill.size(); ++i) {
-        const Index j = space.free()[i];
-        const bool pressed = (local.b[j] <= space.lower(j) && !(downhill[i] > 0)) ||
-                             (local.b[j] >= space.upper(j) && !(downhill[i] < 0));
-        if (!pressed) moving.push_back(j);
-    }
-    return moving;
-}
-
 }  // namespace
 
 Local Objective::evaluate(VectorXd b) const {
@@ -135,8 +122,26 @@ Local Objective::evaluate(VectorXd b) const {
     return local;
 }
 
+std::vector<Index> Objective::movable(const Local& local) const {
+    const VectorXd downhill = space->reduce(space->free(), local.slopes());
+    std::vector<Index> moving;
+    moving.reserve(space->free().size());
+    for (Index i = 0; i < downhill.size(); ++i) {
+        const Index j = space->free()[i];
+        const bool pressed = (local.b[j] <= space->lower(j) && !(downhill[i] > 0)) ||
+                             (local.b[j] >= space->upper(j) && !(downhill[i] < 0));
+        if (!pressed) moving.push_back(j);
+    }
+    return moving;
+}
+
 bool Objective::linearise(Local& local) const {
-    local.moving = not_pressed_against_bounds(*space, local);
+    local.moving = movable(local);
+    const bool cheap = size() * std::pow(static_cast<double>(local.moving.size()), 2) < kCheapProducts;
+    return factor(local, cheap ? kWeakPivotIfCheap : kWeakPivot);
+}
+
+bool Objective::factor(Local& local, double weak_pivot) const {
     Normal normal{space->reduce(local.moving, local.products.gram), space->reduce(local.moving, local.slopes())};
     if (normal.gram.diagonal().hasNaN()) return false;
 
@@ -154,8 +159,7 @@ bool Objective::linearise(Local& local) const {
 
     local.r = cholesky_in_order(normal.gram, model->has_blocks() ? 100 * kLostPivot : kLostPivot);
     local.z = solve_upper_transposed(local.r, std::move(normal.slopes));
-    const bool cheap = size() * static_cast<double>(local.r.size()) < kCheapProducts;
-    local.ill_conditioned = weakest_pivot(local) < (cheap ? kWeakPivotIfCheap : kWeakPivot);
+    local.ill_conditioned = weakest_pivot(local) < weak_pivot;
     if (local.ill_conditioned && !model->has_blocks()) refine(*this, std::move(normal.gram), local);
     return local.z.allFinite();
 }

@@ -53,6 +53,11 @@ struct Objective {
     /// Factors the products, with a second pass if they are too ill-conditioned. False if a derivative is not finite.
     bool linearise(Local& local) const;
 
+    /// Its two parts: the free parameters less those pressed against a bound, and the factor for any `local.moving`.
+    /// A squared pivot below `weak_pivot` calls for the second pass.
+    std::vector<Index> movable(const Local& local) const;
+    bool factor(Local& local, double weak_pivot) const;
+
     /// Differences in the objective smaller than this may be rounding errors.
     double blur(const Local& local) const;
 

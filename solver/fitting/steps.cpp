@@ -14,11 +14,11 @@ std::pair<double, double> room_for(const Objective& objective, const Local& from
             (objective.space->upper(parameter) - from.b[parameter]) * from.norms[j]};
 }
 
+}  // namespace
+
 VectorXd scaled_slopes(const Objective& objective, const Local& at, const Local& slopes_at) {
     return at.unscaled(objective.space->reduce(at.moving, slopes_at.slopes()));
 }
-
-}  // namespace
 
 VectorXd destination(const Objective& objective, const Local& from, const VectorXd& u) {
     VectorXd b = from.b;

@@ -5,6 +5,9 @@
 
 namespace jitfit::solver {
 
+/// J'r of `slopes_at`, in the units of `at`.
+VectorXd scaled_slopes(const Objective& objective, const Local& at, const Local& slopes_at);
+
 /// The point that the step u leads to.
 VectorXd destination(const Objective& objective, const Local& from, const VectorXd& u);
 
