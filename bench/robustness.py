@@ -131,9 +131,8 @@ def report(records: list[Record], solvers: list[str], details: bool) -> None:
         if r.solver == "jitfit" and (r.outcome != OUTCOMES[0] or not r.answer.converged):
             excess = r.problem.curve.rss(r.answer.b) / r.best - 1
             ending = r.outcome if r.answer.converged else "not converged"
-            print(
-                f"- {r.problem.family.name}, seed {r.problem.seed}, start {r.start}: {ending}, RSS {excess:.2g} above the best"
-            )
+            which = f"{r.problem.family.name}, seed {r.problem.seed}, start {r.start}"
+            print(f"- {which}: {ending}, RSS {excess:.2g} above the best")
 
 
 def main() -> None:

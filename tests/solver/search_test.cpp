@@ -49,17 +49,6 @@ void require_near(const Numbers& found, const Numbers& truth, double share) {
     for (std::size_t j = 0; j < truth.size(); ++j) REQUIRE_THAT(found[j], WithinRel(truth[j], share));
 }
 
-// The same equation, as code that the solver cannot look into.
-void hide_graph(Rig& rig, bool row_wise) {
-    const Expr model = rig.graph.at(rig.regression.fitted[0]);
-    const auto fitted = [model](std::span<const double> b, const double* const* inputs, std::size_t first,
-                                std::size_t count, double* out, std::size_t) {
-        for (std::size_t i = 0; i < count; ++i) out[i] = evaluate(model, b, {inputs[0] + first + i, 1});
-    };
-    rig.regression.black_box = BlackBox{.fitted = fitted, .row_wise = row_wise};
-    rig.regression.graph = nullptr;
-}
-
 }  // namespace
 
 TEST_CASE("a good start costs no pass more than a fit without the search", "[search]") {
@@ -228,7 +217,12 @@ TEST_CASE("a black box is searched without its graph", "[search]") {
     const Expr x = rig.uniform(1900, 2000);
     const Numbers truth{400, 1950, 12};
     simulate(rig, rig.b(0) / (1.0 + exp_of((rig.b(1) - x) / rig.b(2))), truth, 3);
-    hide_graph(rig, GENERATE(true, false));
+    const auto fitted = [](std::span<const double> b, const double* const* inputs, std::size_t first, std::size_t count,
+                           double* out, std::size_t) {
+        for (std::size_t i = 0; i < count; ++i) out[i] = b[0] / (1 + std::exp((b[1] - inputs[0][first + i]) / b[2]));
+    };
+    rig.regression.black_box = BlackBox{.fitted = fitted, .row_wise = GENERATE(true, false)};
+    rig.regression.graph = nullptr;
     require_near(require_found(rig, truth).b, truth, 0.05);
 }
 
