@@ -186,6 +186,8 @@ std::optional<std::string_view> inside_parentheses(std::string_view text) {
 }
 
 bool matches_wildcards(std::string_view text, std::string_view pattern) {
+    constexpr std::size_t kMostSteps = 1'000'000'000;
+    if (text.size() * pattern.size() > kMostSteps) fail(Rc::too_complex, "this text and pattern are too long to match");
     std::size_t t = 0, p = 0, star = kNowhere, resume = 0;
     while (t < text.size()) {
         if (p < pattern.size() && (pattern[p] == '*' || pattern[p] == '~')) {
