@@ -94,6 +94,10 @@ Result call_program(State& state, const Program& program, std::string_view argum
     } else {
         run_script(state, *program.body);
     }
+    if (state.flow == Flow::continue_loop || state.flow == Flow::break_loop) {
+        fail(Rc::syntax, "{} has a 'continue' outside any loop", program.name);
+    }
+    state.frames.back().returned.error.clear();
     if (program.kind == Program::Kind::rclass) return state.r = std::move(state.frames.back().returned);
     if (program.kind == Program::Kind::plain || !state.estimates) return {};
     Result result = state.estimates->result;

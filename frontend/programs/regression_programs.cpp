@@ -147,6 +147,8 @@ struct TracedEvaluator {
 
     /// Inside a Rehearsal.
     bool confirm(State& state, std::span<const double> b, const Sample& rows) const {
+        // Shards may need different numbers of trials, so each checks its rows by itself.
+        const Override alone(state.peers, nullptr);
         const std::vector<data::Column> real = evaluator(state, b, rows);
         return confirm_columns(state, trace, InputColumns(state, inputs).columns, b, real, rows);
     }
@@ -209,7 +211,7 @@ std::optional<EvaluatedModel> evaluator_program(State& state, const ModelCall& c
     } catch (const std::exception&) {
         reason = reason_not_traced();
     }
-    state.note(as_written_note(program->name, reason));
+    note_as_written(state, *program, reason);
     return EvaluatedModel{.inputs = call.variables, .predict = evaluator};
 }
 

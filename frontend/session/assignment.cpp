@@ -208,18 +208,17 @@ NewVariable parse_new_variable(const data::Table& table, std::string_view text) 
     return {std::string(words.back()), storage};
 }
 
+std::pair<double, double> whole_range(Storage storage) {
+    if (storage == Storage::int8) return {-127, 100};
+    return storage == Storage::int16 ? std::pair(-32767.0, 32740.0) : std::pair(-2147483647.0, 2147483620.0);
+}
+
 double as_stored(double value, Storage storage) {
-    const auto whole_within = [&](double low, double high) {
-        return std::trunc(value) >= low && std::trunc(value) <= high ? std::trunc(value) : symbolic::missing();
-    };
     if (std::isnan(value)) return value;
-    switch (storage) {
-        case Storage::int8: return whole_within(-127, 100);
-        case Storage::int16: return whole_within(-32767, 32740);
-        case Storage::int32: return whole_within(-2147483647, 2147483620);
-        case Storage::float32: return std::abs(value) < 0x1p127 ? static_cast<float>(value) : symbolic::missing();
-        default: return std::isinf(value) ? symbolic::missing() : value;
-    }
+    if (storage > Storage::float32) return std::isinf(value) ? symbolic::missing() : value;
+    if (storage == Storage::float32) return std::abs(value) < 0x1p127 ? static_cast<float>(value) : symbolic::missing();
+    const auto [low, high] = whole_range(storage);
+    return std::trunc(value) >= low && std::trunc(value) <= high ? std::trunc(value) : symbolic::missing();
 }
 
 data::Column generated_column(State& state, const NewVariable& wanted, std::string_view expression,

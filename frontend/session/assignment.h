@@ -22,6 +22,9 @@ struct NewVariable {
 /// Reads `[type] name`. Throws unless the name is legal and new.
 NewVariable parse_new_variable(const data::Table& table, std::string_view text);
 
+/// The least and the greatest value of byte, int or long.
+std::pair<double, double> whole_range(data::Storage storage);
+
 /// As a variable of this type holds it: rounded to a float, or cut to a whole number, and missing if out of range.
 double as_stored(double value, data::Storage storage);
 

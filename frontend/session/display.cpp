@@ -62,6 +62,7 @@ private:
         }
         const std::string_view word = leading_name(rest_), after = trim(rest_.substr(word.size()));
         if ((word == "as" || word == "in") && is_style(leading_name(after))) {
+            shown_.is_error |= abbreviates(leading_name(after), "ERRor") || abbreviates(leading_name(after), "Red");
             return rest_ = after.substr(leading_name(after).size()), true;
         }
         if (!word.starts_with('_')) return false;

@@ -11,6 +11,8 @@ namespace jitfit::frontend {
 struct Displayed {
     std::string text;
     bool ends_line = true;
+    /// It has the style of an error.
+    bool is_error = false;
     /// Of the last number, or if there is none, of the last string.
     std::optional<Value> value;
 };

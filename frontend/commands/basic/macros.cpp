@@ -116,6 +116,8 @@ Result run_scalar(State& state, const Command& command) {
 Result run_display(State& state, const Command& command) {
     const Displayed shown = render_display(state, command.arguments);
     state.print(shown.ends_line ? shown.text + "\n" : shown.text);
+    // A quiet program's complaint becomes the message of its `exit` or `error`.
+    if (shown.is_error && state.quiet) state.frames.back().returned.error = trim(shown.text);
     Result result;
     if (!shown.value) return result;
     const double* number = std::get_if<double>(&*shown.value);

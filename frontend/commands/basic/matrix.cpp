@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "frontend/commands/basic/commands.h"
+#include "frontend/commands/programming/score.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/matrix_algebra.h"
@@ -174,6 +175,8 @@ Result run_matrix(State& state, const Command& command) {
         input_matrix(state, rest);
     } else if (abbreviates(action, "ROWNames") || abbreviates(action, "COLNames") || abbreviates(action, "ROWEq") || abbreviates(action, "COLEq")) {
         name_stripe(state, action, rest);
+    } else if (abbreviates(action, "SCOre")) {
+        score_by_matrix(state, rest);
     } else if (action == "drop" && !rest.empty()) {
         drop_matrices(state, rest);
     } else if (abbreviates(action, "REName")) {

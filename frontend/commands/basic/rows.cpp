@@ -52,6 +52,7 @@ std::vector<CommandRow> basic_commands() {
         {"MATrix", run_matrix, kVerbatim, "Define, name and show small matrices",
          "matrix [define] NAME = EXP\nmatrix NAME[ROW,COLUMN] = EXP\nmatrix input NAME = (# # \\ # #)\n"
          "matrix rownames|colnames|roweq|coleq NAME = NAMES\n"
+         "matrix score [TYPE] NEWVAR = VECTOR [if] [in] [, equation(NAME|#N) replace]\n"
          "matrix list NAME [, format(%FORMAT) title(TEXT) nohalf noheader nonames noblank]\n"
          "matrix dir\nmatrix rename OLD NEW [, replace]\nmatrix drop NAMES",
          "matrix A = (2, 1 \\ 1, 3)\nmatrix B = inv(A)\nmatrix list B"},

@@ -8,6 +8,7 @@
 #include "frontend/commands/likelihood/commands.h"
 #include "frontend/commands/likelihood/likelihood.h"
 #include "frontend/commands/prefixes/prefixes.h"
+#include "frontend/commands/programming/commands.h"
 #include "frontend/commands/table.h"
 #include "frontend/syntax/text.h"
 
@@ -23,6 +24,7 @@ const EstimatorRow* find_estimator(std::string_view name) {
         {"bayesboot", nullptr, report_resampled},
         {"jackknife", nullptr, report_resampled},
         {"svy", nullptr, report_survey},
+        {"ml", prepare_ml, report_likelihood},
         {"mlexp", prepare_mlexp, report_likelihood},
         {"poisson", prepare_family, report_family},
         {"nbreg", prepare_family, report_family},

@@ -10,5 +10,10 @@ CommandFunction run_if, run_while, run_forvalues, run_foreach, run_continue, run
 CommandFunction run_syntax, run_unab, run_numlist, run_args, run_tokenize, run_gettoken, run_tempvar;
 CommandFunction run_confirm, run_mark, run_marksample, run_markout;
 CommandFunction run_return, run_ereturn;
+CommandFunction run_ml, run_mleval, run_mlsum, run_mlvecsum, run_mlmatsum;
+
+class Estimation;
+struct Prefix;
+std::unique_ptr<Estimation> prepare_ml(State& state, const Command& command, const Prefix& prefix);
 
 }  // namespace jitfit::frontend

@@ -113,6 +113,8 @@ void raise_code(State& state, std::string_view expression) {
     if (!(std::abs(code) <= 99'999) || code != std::floor(code))
         fail_at(expression, Rc::syntax, "this is not a return code");
     if (code == 0) return;
+    const std::string complaint = std::exchange(state.frames.back().returned.error, {});
+    if (!complaint.empty()) fail(static_cast<Rc>(code), "{}", complaint);
     const auto known =
         std::ranges::find(kStandardMessages, static_cast<int>(code), &std::pair<int, std::string_view>::first);
     fail(static_cast<Rc>(code), "{}",

@@ -21,7 +21,7 @@ std::vector<CommandRow> program_commands() {
          "unab MACRO : VARLIST [, min(#) max(#)]", "unab all : _all"},
         {"numlist", run_numlist, kMain | kOptions, "Write a list of numbers out in r(numlist)",
          "numlist \"NUMBERS\" [, min(#) max(#) integer ascending descending sort missingokay range(>0)]",
-         "numlist \"1(2)9\""},
+         "numlist \"1(2)9\"mleval `xb' = `b', eq(1)"},
         {"tempvar", run_tempvar, kVerbatim, "Name variables that end with the program", "tempvar MACROS",
          "tempvar fitted"},
         {"tempname", run_tempvar, kVerbatim, "Name scalars and matrices that end with the program", "tempname MACROS",
@@ -58,6 +58,20 @@ std::vector<CommandRow> program_commands() {
          "ereturn list | clear | display\nereturn post [B [V]] [, esample(VAR) obs(#) dof(#) depname(NAME)]\n"
          "ereturn scalar | local | matrix NAME = VALUE",
          "ereturn list"},
+        {"ml", run_ml, kModel, "Maximise a likelihood that is written as a program",
+         "ml model lf|lf0|lf1|lf2|d0|d1|d2 PROGRAM ([NAME:] [DEPVARS =] [VARLIST]) ... [/NAME] [if] [in] [weight]\n"
+         "      [, maximize init() vce() constraints() title() aswritten negh nopreserve]\n"
+         "ml init VALUES | search [, repeat(#)] | check | maximize [, options] | display | clear",
+         "program squares\n    args lnf xb\n    replace `lnf' = -($ML_y1 - `xb')^2\nend\n"
+         "ml model lf squares (rate = conc), vce(robust) maximize"},
+        {"mleval", run_mleval, kMain | kOptions, "In an ml program: an equation's value",
+         "mleval NEWVAR = VECTOR [, eq(#) scalar]", "mlsum `lnf' = $ML_y1*`xb' - exp(`xb')"},
+        {"mlsum", run_mlsum, kMain | kIfIn | kOptions, "In an ml program: a weighted sum",
+         "mlsum SCALAR = EXP [if] [, noweight]", "mlvecsum `lnf' `g' = $ML_y1 - exp(`xb')"},
+        {"mlvecsum", run_mlvecsum, kMain | kIfIn | kOptions, "In an ml program: a part of the gradient",
+         "mlvecsum LNF VECTOR = EXP [if] [, eq(#)]", "mlmatsum `lnf' `H' = -exp(`xb')"},
+        {"mlmatsum", run_mlmatsum, kMain | kIfIn | kOptions, "In an ml program: a block of the Hessian",
+         "mlmatsum LNF MATRIX = EXP [if] [, eq(#[,#])]", ""},
     };
 }
 

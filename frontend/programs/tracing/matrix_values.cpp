@@ -145,6 +145,10 @@ Expr TracedValues::matrix_element(const Syntax& node) {
     };
     const auto [top, bottom] = candidates(row, ids.rows);
     const auto [left, right] = candidates(column, ids.columns);
+    if (row.constant() && column.constant() && (top == bottom || left == right)) {
+        fail(kUntraceable, "reads element [{},{}] of a {} x {} matrix", *row.constant(), *column.constant(), ids.rows,
+             ids.columns);
+    }
     if ((bottom - top) * (right - left) > kMostChoices)
         fail(kUntraceable, "chooses among many elements of a matrix in each row");
     Expr value = graph_.constant(symbolic::missing());

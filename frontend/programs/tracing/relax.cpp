@@ -25,7 +25,7 @@ bool observes_missing(const symbolic::Node& node, std::size_t operand) {
         return node.is_comparison() || ((node.op == Op::select || node.op == Op::lookup) && operand == 0);
     std::array<double, 3> arguments{0.5, 0.5, 0.5};
     arguments[operand] = symbolic::missing();
-    return !std::isnan(node.function->eval(arguments.data()));
+    return !std::isnan(node.function->value(arguments.data()));
 }
 
 /// The test that makes a power missing when its base or its exponent is.

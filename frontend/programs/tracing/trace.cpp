@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "frontend/commands/table.h"
+#include "frontend/programs/program.h"
 #include "frontend/programs/tracing/relax.h"
 #include "frontend/programs/tracing/values.h"
 #include "frontend/session/evaluate.h"
@@ -12,9 +13,15 @@
 namespace jitfit::frontend {
 namespace {
 
-constexpr double kTraceTolerance = 1e-10;
+constexpr double kTraceTolerance = 1e-7;
 constexpr double kFloatTolerance = 1e-4;
 constexpr int kTrialsWanted = 3;
+
+bool names_floats(const Statement& statement) {
+    return statement.text.find(" float ") != std::string::npos || statement.text.find("float(") != std::string::npos ||
+           (statement.block && std::ranges::any_of(*statement.block, names_floats)) ||
+           (statement.otherwise && names_floats(*statement.otherwise));
+}
 
 }  // namespace
 
@@ -30,9 +37,12 @@ std::string Trace::note(std::string_view program, bool has_own_derivatives) cons
                        unrounded ? "; its float variables are kept in double precision" : "");
 }
 
-std::string as_written_note(std::string_view program, std::string_view reason, bool numeric) {
-    return fmt::format("{} runs as written{}, because it {}", program, numeric ? ", with numeric derivatives" : "",
-                       reason);
+void note_as_written(State& state, const Program& program, std::string_view reason, bool numeric) {
+    state.note(fmt::format("{} runs as written{}, because it {}", program.name,
+                           numeric ? ", with numeric derivatives" : "", reason));
+    if (!numeric || !std::ranges::any_of(*program.body, names_floats)) return;
+    state.note(fmt::format(
+        "{} uses floats, whose rounding can spoil numeric derivatives and standard errors; use doubles", program.name));
 }
 
 void require_complete_inputs(State& state, std::span<const Input> inputs, const Sample& sample) {

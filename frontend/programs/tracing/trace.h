@@ -26,8 +26,8 @@ struct Trace {
     std::string note(std::string_view program, bool has_own_derivatives = false) const;
 };
 
-/// The note that says why it was not. `reason` follows "because it".
-std::string as_written_note(std::string_view program, std::string_view reason, bool numeric = true);
+/// Notes why it was not, and warns of floats under finite differences. `reason` follows "because it".
+void note_as_written(State& state, const Program& program, std::string_view reason, bool numeric = true);
 
 /// Throws kUntraceable if an input is missing in a row of the sample.
 void require_complete_inputs(State& state, std::span<const Input> inputs, const Sample& sample);
@@ -54,7 +54,7 @@ void check_at_trial_points(std::size_t parameters, const std::function<bool(std:
 /// Runs a last `check` at the estimates, and turns its failure into an error for the user.
 void check_at_estimates(std::string_view program, const std::function<void()>& check);
 
-/// The reason in the exception in flight, for `as_written_note`. An interrupt is thrown on.
+/// The reason in the exception in flight, for `note_as_written`. An interrupt is thrown on.
 std::string reason_not_traced();
 
 }  // namespace jitfit::frontend

@@ -34,13 +34,11 @@ bool only_reads_text(std::string_view name) {
                     {"syntax", "tokenize", "gettoken", "macro", "foreach", "forvalues", "confirm", "unab", "numlist"});
 }
 
-/// True of what every integer type holds exactly.
-bool is_small_integer(Expr value, int depth = 0) {
-    if (const std::optional<double> number = value.constant()) {
-        return std::isnan(*number) || (std::abs(*number) <= 100 && *number == std::floor(*number));
-    }
-    if (value.node().op != symbolic::Op::select) return value.node().is_comparison();
-    return depth < 8 && is_small_integer(value.arg(1), depth + 1) && is_small_integer(value.arg(2), depth + 1);
+Expr cut_to_whole(Expr value, data::Storage storage) {
+    if (value.node().is_comparison()) return value;
+    const auto [low, high] = whole_range(storage);
+    const Expr whole = symbolic::call("int", {value});
+    return select(select(less_equal(low, whole), less_equal(whole, high), 0.0), whole, symbolic::missing());
 }
 
 /// A definition without the optional word `define`; nothing for another subcommand, such as `drop`.
@@ -168,6 +166,7 @@ bool Tracer::define_matrix(std::string_view definition) {
     const std::optional<std::string_view> assignment = definition_in(definition);
     if (!assignment) {
         const std::string_view action = leading_name(definition);
+        if (abbreviates(action, "SCOre")) return false;
         if (action != "drop" && !action.starts_with("col") && !action.starts_with("row"))
             fail(kUntraceable, "runs matrix {}", action);
         check_text(definition);
@@ -209,18 +208,16 @@ void Tracer::assign(const Command& command, bool is_new) {
     if (!is_new) return store(require_variable(state_.data, left).name, rows, value);
     const NewVariable wanted = parse_new_variable(state_.data, left);
     const data::Storage storage = wanted.storage.value_or(data::Storage::float64);
-    if (storage < data::Storage::float32 && !is_small_integer(value))
-        fail(kUntraceable, "cuts a value to a whole number by its type");
     const Expr blank = values.graph().constant(symbolic::missing());
     values.set_variable(wanted.name, blank, storage);
     if (const auto output = outputs_.find(wanted.name); output != outputs_.end()) output->second = blank;
-    store(wanted.name, rows, value);
+    store(wanted.name, rows, storage < data::Storage::float32 ? cut_to_whole(value, storage) : value);
 }
 
 /// An integer type widens to hold what `replace` gives it, so only floats round.
 void Tracer::store(const std::string& name, Expr rows, Expr value) {
     const data::Storage storage = require_numeric(*state_.data.find(name)).storage;
-    if (storage == data::Storage::float32 && !is_small_integer(value)) value = symbolic::call("float", {value});
+    if (storage == data::Storage::float32 && !value.node().is_comparison()) value = symbolic::call("float", {value});
     values.set_variable(name, rows.constant() && !rows.is(0) ? value : select(rows, value, values.column(name)));
     if (const auto output = outputs_.find(name); output != outputs_.end())
         output->second = select(rows, value, output->second);

@@ -6,9 +6,9 @@
 #include "frontend/reports/format.h"
 #include "frontend/session/evaluate.h"
 #include "frontend/session/matrices.h"
+#include "frontend/session/scalar_functions.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
-#include "symbolic/functions.h"
 #include "symbolic/missing.h"
 
 namespace jitfit::frontend {
@@ -117,7 +117,8 @@ std::optional<Expr> TracedValues::meaning(const Syntax& node) {
         if (!of_shape) fail(kUntraceable, "uses {}()", node.name);
     } else if (node.kind == Syntax::Kind::subscript || (node.kind == Syntax::Kind::call && node.name == "sum")) {
         refuse_other_rows(node.kind == Syntax::Kind::call ? "sum()" : "a subscript");
-    } else if (node.kind == Syntax::Kind::call && symbolic::find_function(node.name) == nullptr &&
+    } else if (node.kind == Syntax::Kind::call &&
+               (find_scalar_function(node.name) != nullptr || find_random_function(node.name) != nullptr) &&
                mentions_traced(node)) {
         fail(kUntraceable, "applies {}() to a computed value", node.name);
     }

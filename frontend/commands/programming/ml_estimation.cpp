@@ -1,0 +1,240 @@
+#include "frontend/commands/programming/ml_estimation.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "frontend/programs/ml/derivatives.h"
+#include "frontend/programs/scopes.h"
+#include "frontend/session/evaluate.h"
+#include "frontend/syntax/text.h"
+
+namespace jitfit::frontend {
+namespace {
+
+constexpr std::array<MlMethod, 7> kMlMethods{{
+    {"lf", MlMethod::Kind::indices},
+    {"lf0", MlMethod::Kind::rows},
+    {"lf1", MlMethod::Kind::rows},
+    {"lf2", MlMethod::Kind::rows},
+    {"d0", MlMethod::Kind::total, 0},
+    {"d1", MlMethod::Kind::total, 1},
+    {"d2", MlMethod::Kind::total, 2},
+}};
+
+std::string_view take_leading_name(std::string_view& text) {
+    const std::string_view name = leading_name(text);
+    text = trim(text.substr(name.size()));
+    return name;
+}
+
+/// Takes `name:` off the front of an equation, if it is there.
+std::string_view take_equation_name(std::string_view& text) {
+    std::string_view rest = text;
+    const std::string_view name = take_leading_name(rest);
+    if (!rest.starts_with(':')) return {};
+    text = trim(rest.substr(1));
+    return require_name(name);
+}
+
+}  // namespace
+
+MlStatement::MlStatement(const State& state, const Command& typed) : parts(typed) {
+    if (state.ml && state.ml->running != nullptr) fail(Rc::syntax, "ml cannot run inside a program that ml calls");
+    if (abbreviates(leading_name(typed.main), "MODel")) return;
+    if (!state.ml) throw Fault(Rc::syntax, "no ml problem is defined", {}, "Begin with ml model.");
+    if (!typed.condition.empty() || !typed.range.empty() || typed.weight) {
+        fail_at(typed.arguments, Rc::not_allowed, "if, in and weights belong to ml model");
+    }
+    const std::string options(trim(fmt::format("{} {}", state.ml->options, typed.options)));
+    text = fmt::format("ml {}{}{}", state.ml->model, options.empty() ? "" : ", ", options);
+    parts = {.line = text, .name = typed.name, .arguments = std::string_view(text).substr(3)};
+    split_parts(parts, kModel);
+    stored_start = state.ml->start;
+}
+
+MlEstimation::MlEstimation(State& session, const Command& typed, const Prefix& asked)
+    : MlStatement(session, typed),
+      LikelihoodEstimation(session, parts, asked),
+      at_once(options.flag("MAXimize")),
+      as_written_(options.flag("aswritten")),
+      title_(options.text("TItle")),
+      evaluator_(session, parsed.model) {
+    if (options.flag("negh")) hessian_sign_ = -1;
+    const bool keeps_rows = options.flag("noPRESERVE");
+    options.finish();
+    ModelBuilder builder(state, {});
+    read_model(builder);
+    settle_model(builder);
+    for (std::size_t j = 0; j < parsed.model.parameters(); ++j) {
+        const auto stored = stored_start.find(parsed.model.parameter(j).label());
+        if (stored != stored_start.end()) parsed.initial[j] = stored->second;
+    }
+    evaluator_.observations = sample.observations;
+    evaluator_.hides_other_rows = !keeps_rows && inputs_are_local(parsed.model.inputs);
+    if (sample.weight) {
+        const double scale = sample.weight.kind == Weight::Kind::aweight ? sample.weight_scale : 1;
+        evaluator_.weight_expression = fmt::format("({}) * {}", sample.weight.expression, scale);
+    }
+}
+
+void MlEstimation::read_model(ModelBuilder& builder) {
+    std::string_view rest = command.main;
+    take_leading_name(rest);
+    const std::string_view method = take_leading_name(rest), program = take_leading_name(rest);
+    const auto row = std::ranges::find(kMlMethods, method, &MlMethod::name);
+    if (row == kMlMethods.end()) {
+        throw Fault(Rc::syntax, fmt::format("ml has no method '{}'", method), method,
+                    "The methods are lf, lf0, lf1, lf2, d0, d1 and d2.");
+    }
+    evaluator_.method = *row;
+    evaluator_.program = find_program(state, require_name(program));
+    if (!evaluator_.program) fail_at(program, Rc::unknown_command, "there is no program {}", program);
+    if (rest.empty()) fail_at(program, Rc::syntax, "equations such as (y = x1 x2) must follow the program's name");
+    while (!rest.empty()) {
+        const std::size_t length = rest[0] == '(' ? skip_group(rest, 0) : 1 + leading_name(rest.substr(1)).size();
+        read_equation(builder, rest.substr(0, length));
+        rest = trim(rest.substr(length));
+    }
+}
+
+void MlEstimation::read_equation(ModelBuilder& builder, std::string_view equation) {
+    const bool free = equation.starts_with('/');
+    if (!free && !equation.starts_with('(')) {
+        fail_at(equation, Rc::syntax, "an equation is ([name:] [depvars =] [varlist] [, options]) or /name");
+    }
+    std::string_view inside = free ? "" : *inside_parentheses(equation);
+    std::string_view name = free ? require_name(equation.substr(1)) : take_equation_name(inside);
+    if (name.empty()) name = builder.keep(fmt::format("eq{}", equation_names_.size() + 1));
+    if (std::ranges::count(equation_names_, name) > 0)
+        fail_at(equation, Rc::already_defined, "two equations are named {}", name);
+    equation_names_.emplace_back(name);
+    if (free) return builder.add_equation(std::string(name), std::nullopt, builder.parameter(name));
+
+    const std::size_t comma = std::min(find_outside(inside, ","), inside.size());
+    Options given(inside.substr(std::min(comma + 1, inside.size())));
+    const bool constant = !given.flag("noCONStant");
+    const std::optional<std::string_view> offset = given.text("OFFset"), exposure = given.text("EXPosure");
+    given.finish();
+    std::string_view regressors = inside.substr(0, comma);
+    std::optional<Input> observed;
+    if (const std::size_t equals = find_outside(regressors, "="); equals != std::string_view::npos) {
+        for (const Input& dependent : parse_inputs(regressors.substr(0, equals), state.data)) {
+            builder.variable(dependent);
+            evaluator_.dependents.push_back(dependent.name());
+            if (!observed) observed = dependent;
+        }
+        regressors.remove_prefix(equals + 1);
+    }
+    TermList terms = parse_terms(regressors, state.data);
+    terms.constant = constant;
+    if (terms.terms.empty() && !constant)
+        fail_at(equation, Rc::varlist_required, "with noconstant, an equation needs a variable");
+    symbolic::Expr index = builder.combination(name, std::move(terms));
+    if (offset) index = index + builder.variable(parse_dependent(*offset, state.data));
+    if (exposure) index = index + symbolic::call("ln", {builder.variable(parse_dependent(*exposure, state.data))});
+    builder.add_equation(std::string(name), observed, index);
+}
+
+void MlEstimation::connect() {
+    const std::string& name = evaluator_.program->name;
+    std::string reason = "was given the option aswritten";
+    try {
+        if (!as_written_) traced_ = trace_likelihood(state, evaluator_, sample.rows);
+    } catch (const std::exception&) {
+        reason = reason_not_traced();
+    }
+    if (!traced_) {
+        note_as_written(state, *evaluator_.program, reason, evaluator_.method.derivatives == 0);
+        return prepare(as_written());
+    }
+    state.note(
+        traced_->trace.note(name, evaluator_.method.name.ends_with('1') || evaluator_.method.name.ends_with('2')));
+    for (const Input& input : std::span(traced_->inputs).subspan(parsed.model.inputs.size()))
+        columns.push_back(input_column(state, input));
+    parsed.model.inputs = traced_->inputs;
+    parsed.model.graph = traced_->trace.graph;
+    prepare(traced_->trace.smooth.front());
+}
+
+solver::Maximand MlEstimation::as_written() {
+    const Model& model = parsed.model;
+    if (evaluator_.method.kind == MlMethod::Kind::total) return {model.parameters(), total_objective()};
+    const auto deliver = [this](const data::Column& column, double* values) {
+        for (std::size_t row = 0; row < state.data.rows; ++row) {
+            if (sample.rows.has(row)) values[row] = column.values[row];
+        }
+    };
+    if (evaluator_.method.kind == MlMethod::Kind::rows) {
+        const auto evaluate = [this, deliver](std::span<const double> b, int, double* values, std::span<double* const>,
+                                              solver::Matrix&) {
+            deliver(evaluator_.call_for_rows(b, sample.rows), values);
+        };
+        return {model.parameters(), solver::RowObjective{evaluate}};
+    }
+    solver::IndexObjective objective{.graph = &model.graph};
+    for (const Equation& equation : model.equations) objective.indices.push_back(equation.prediction);
+    objective.evaluate = [this, deliver](std::span<const double* const> indices, double* values) {
+        std::vector<data::Column> copies;
+        for (const double* index : indices) copies.push_back(only_in_sample(state, index, sample.rows));
+        deliver(evaluator_.call_on_indices(copies, sample.rows), values);
+    };
+    return {model.parameters(), std::move(objective)};
+}
+
+solver::TotalObjective MlEstimation::total_objective() {
+    const auto evaluate = [this](std::span<const double> b, int order, std::span<double> gradient,
+                                 solver::Matrix& hessian) {
+        const MlTotal total = evaluator_.call_for_total(b, order, sample.rows);
+        std::ranges::copy(total.gradient, gradient.begin());
+        if (order == 2 && !std::isnan(total.value)) {
+            if (!hessian_sign_) hessian_sign_ = hessian_sign(evaluator_, b, sample.rows);
+            hessian = hessian_sign_.value_or(1) * total.hessian;
+        }
+        return total.value;
+    };
+    return {evaluate, evaluator_.method.derivatives};
+}
+
+void MlEstimation::check(std::span<const double> b) {
+    const std::string& name = evaluator_.program->name;
+    const auto values = [&] {
+        if (evaluator_.method.kind == MlMethod::Kind::total)
+            return std::vector{evaluator_.call_for_total(b, 0, sample.rows).value};
+        const data::Column column = evaluator_.call_for_rows(b, sample.rows);
+        std::vector<double> kept;
+        for (std::size_t row = 0; row < state.data.rows; ++row) {
+            if (sample.rows.has(row)) kept.push_back(column.values[row]);
+        }
+        return kept;
+    };
+    const std::vector<double> first = values();
+    if (std::ranges::any_of(first, [](double value) { return std::isnan(value); })) {
+        fail(Rc::bad_start, "{} gives a missing log likelihood at the start", name);
+    }
+    state.print(fmt::format("{} gives a log likelihood at the start: passed\n", name));
+    if (values() != first) fail(Rc::assertion_false, "{} gives different results for the same coefficients", name);
+    state.print(fmt::format("{} gives the same result again: passed\n", name));
+    if (evaluator_.method.derivatives == 0) return;
+    check_derivatives(evaluator_, b, sample.rows, hessian_sign_);
+    state.print(fmt::format("{} gives the derivatives that differences give: passed\n", name));
+}
+
+void MlEstimation::complete(const solver::Maximum& maximum, Result& result) {
+    if (traced_) confirm_likelihood(state, evaluator_, *traced_, maximum.b, sample.rows);
+    std::vector<std::size_t> slopes;
+    for (auto [place, end] = evaluator_.places_of(0); place < end; ++place) {
+        const Coefficient& coefficient = parsed.model.coefficients[place];
+        const std::optional<std::size_t> parameter = parsed.model.parameter_at(place);
+        if (parameter && !coefficient.free && !coefficient.name.ends_with(":_cons")) slopes.push_back(*parameter);
+    }
+    if (!slopes.empty()) store_wald_test(slopes, result);
+    result.scalars.set("k_eq", static_cast<double>(equation_names_.size()));
+    result.scalars.set("k_dv", static_cast<double>(evaluator_.dependents.size()));
+    result.macros.set("depvar", join(evaluator_.dependents));
+    result.macros.set("ml_method", std::string(evaluator_.method.name));
+    result.macros.set("user", evaluator_.program->name);
+    if (title_) result.macros.set("title", std::string(unquote(*title_)));
+}
+
+}  // namespace jitfit::frontend

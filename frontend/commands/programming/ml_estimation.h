@@ -1,0 +1,48 @@
+// `ml model`, read and made ready for the maximiser.
+#pragma once
+
+#include "frontend/commands/likelihood/likelihood.h"
+#include "frontend/programs/ml/likelihood_trace.h"
+
+namespace jitfit::frontend {
+
+/// The whole `ml model` command that an `ml` command stands for. It is a base, so that it is there before the rest.
+struct MlStatement {
+    /// With any other subcommand than `model`, the stored problem gets the options of `typed`.
+    MlStatement(const State& state, const Command& typed);
+    MlStatement(const MlStatement&) = delete;
+
+    std::string text;
+    Command parts;
+    ByName<double> stored_start;
+};
+
+class MlEstimation final : private MlStatement, public LikelihoodEstimation {
+public:
+    /// Reads the model and settles the sample. Call `connect` before any fit.
+    MlEstimation(State& session, const Command& typed, const Prefix& asked);
+
+    /// Traces the program if it can, and gives the objective to the maximiser.
+    void connect();
+    /// Tests the program at `b`, and prints what has passed.
+    void check(std::span<const double> b);
+
+    /// The option `maximize` was given.
+    const bool at_once;
+
+private:
+    void read_model(ModelBuilder& builder);
+    void read_equation(ModelBuilder& builder, std::string_view equation);
+    solver::Maximand as_written();
+    solver::TotalObjective total_objective();
+    void complete(const solver::Maximum& maximum, Result& result) override;
+
+    const bool as_written_;
+    const std::optional<std::string_view> title_;
+    std::optional<double> hessian_sign_;
+    std::vector<std::string> equation_names_;
+    MlEvaluator evaluator_;
+    std::optional<TracedLikelihood> traced_;
+};
+
+}  // namespace jitfit::frontend

@@ -1,0 +1,130 @@
+#include "tests/frontend/programs/routes.h"
+
+namespace jitfit::testing {
+namespace {
+
+// Poisson by each method. `sign` and `slip` are global macros that spoil the derivatives.
+Lab ml_lab() {
+    Lab lab;
+    lab.run(R"(
+        set obs 80
+        set seed 5
+        generate x = rnormal()
+        generate g = mod(_n, 3)
+        generate w = 1 + mod(_n, 2)
+        generate id = mod(_n, 20)
+        generate y = rpoisson(exp(0.5 + 0.4*x + 0.2*g))
+        generate z = 1 + x + rnormal()
+        program count_lf
+            args lnf xb
+            replace `lnf' = $ML_y1*`xb' - exp(`xb') - lnfactorial($ML_y1)
+        end
+        program count_lf0
+            args todo b lnf
+            tempvar xb
+            mleval `xb' = `b'
+            count_lf `lnf' `xb'
+        end
+        program count_d
+            args todo b lnf g H
+            tempvar xb
+            tempname kernel rest
+            mleval `xb' = `b', eq(1)
+            mlsum `kernel' = $ML_y1*`xb' - exp(`xb')
+            mlsum `rest' = lnfactorial($ML_y1) if $ML_y1 > 1
+            scalar `lnf' = `kernel' - `rest'
+            if (`todo' == 0 | `lnf' >= .) exit
+            mlvecsum `lnf' `g' = $ML_y1 - exp(`xb') $slip, eq(1)
+            if (`todo' == 1 | `lnf' >= .) exit
+            mlmatsum `lnf' `H' = $sign exp(`xb'), eq(1,1)
+        end
+        program normal_lf
+            args lnf mean sigma
+            replace `lnf' = lnnormalden($ML_y1, `mean', `sigma')
+        end)");
+    return lab;
+}
+
+}  // namespace
+
+TEST_CASE("every method of ml equals poisson, traced or as written", "[ml]") {
+    const std::string method = GENERATE("lf count_lf", "lf0 count_lf0", "d0 count_d", "d1 count_d", "d2 count_d");
+    const std::string route = GENERATE("", "aswritten");
+    const std::string weight = GENERATE("", " if x < 1 [fweight=w]");
+    CAPTURE(method, route, weight);
+    Lab lab = ml_lab();
+    const Result expected = lab.run("poisson y x i.g" + weight + ", exposure(w)");
+    const Result got =
+        lab.run("ml model " + method + " (y = x i.g, exposure(w))" + weight + ", " + route + "\nml maximize");
+    CAPTURE(all_notes(got));
+    CHECK(has_note(got, route.empty() ? "was traced" : "runs as written"));
+    check_same_estimates(got, expected, 1e-3);
+    CHECK(got.scalars["ll"] == Approx(expected.scalars["ll"]).epsilon(1e-10));
+    CHECK(got.table->coefficients[0].name == "eq1:x");
+    CHECK(lab.variables().size() == 6);
+}
+
+TEST_CASE("d2 takes the Hessian with either sign, and ml check finds wrong derivatives", "[ml]") {
+    Lab lab = ml_lab();
+    const Result expected = lab.run("poisson y x");
+    check_same_estimates(lab.run("global sign -\nml model d2 count_d (y = x), aswritten\nml check\nml maximize"),
+                         expected);
+    CHECK(std::string(lab.failure("global sign 2*\nml check").what()).find("second derivative") != std::string::npos);
+    CHECK(std::string(lab.failure("global slip + 0.01\nml check").what()).find("the derivative in eq1:") !=
+          std::string::npos);
+}
+
+TEST_CASE("robust variances need scores, which a trace gives to d0 too", "[ml]") {
+    Lab lab = ml_lab();
+    const Result expected = lab.run("poisson y x, vce(cluster id)");
+    for (const std::string model : {"lf count_lf (y = x), aswritten", "d0 count_d (y = x),"}) {
+        check_same_estimates(lab.run("ml model " + model + " vce(cluster id) maximize"), expected, 1e-3);
+    }
+    CHECK(lab.failure("ml model d0 count_d (y = x), aswritten vce(robust) maximize").rc == 198);
+}
+
+TEST_CASE("ml init and ml search give the start", "[ml]") {
+    Lab lab = ml_lab();
+    const Result line = lab.run("regress z x");
+    lab.run("ml model lf normal_lf (mean: z = x) /sigma, init(x=3)\nml init /sigma=2");
+    const Result start = lab.run("ml maximize, iterate(0)");
+    CHECK((*start.table)["mean:x"].b == 3);
+    CHECK((*start.table)["sigma"].b == 2);
+    const Result searched = lab.run("ml search");
+    CHECK(searched.scalars["ll"] > searched.scalars["ll_0"]);
+    const Result fitted = lab.run("ml maximize");
+    CHECK(fitted.scalars["ll"] == Approx(line.scalars["ll"]).epsilon(1e-10));
+    CHECK(fitted.scalars["df_m"] == 1);
+    CHECK(lab.run("ml model lf normal_lf (z = x) (), maximize").scalars["ll"] ==
+          Approx(line.scalars["ll"]).epsilon(1e-10));
+    CHECK(lab.failure("ml clear\nml maximize").rc == 198);
+    CHECK(lab.failure("mlsum a = 1").rc == 198);
+}
+
+TEST_CASE("a likelihood that is no sum over rows runs as written, on the sample alone", "[ml]") {
+    Lab lab = ml_lab();
+    lab.run(R"(
+        program concentrated
+            args todo b lnf
+            tempvar xb
+            mleval `xb' = `b'
+            mlsum `lnf' = ($ML_y1 - `xb')^2
+            scalar `lnf' = -$ML_N/2*(1 + ln(2*_pi*`lnf'/$ML_N))
+        end
+        program grouped
+            args todo b lnf
+            tempvar xb total
+            mleval `xb' = `b'
+            sort id
+            by id: generate `total' = sum($ML_y1*`xb' - exp(`xb') - lnfactorial($ML_y1))
+            by id: replace `total' = 0 if _n < _N
+            mlsum `lnf' = `total'
+        end)");
+    const Result got = lab.run("ml model d0 concentrated (z = x), maximize");
+    CHECK(has_note(got, "not a sum over the rows"));
+    CHECK(got.scalars["ll"] == Approx(lab.run("regress z x").scalars["ll"]).epsilon(1e-10));
+    check_same_estimates(lab.run("ml model d0 grouped (y = x) if g > 0, maximize"), lab.run("poisson y x if g > 0"),
+                         1e-3);
+}
+
+}  // namespace jitfit::testing
