@@ -30,6 +30,7 @@ Options::Options(std::string_view text) {
 }
 
 std::vector<const Options::Option*> Options::take_all(std::string_view pattern) {
+    if (options_.empty()) return {};
     known_.push_back(lowercase(pattern));
     std::vector<const Option*> found;
     for (Option& option : options_) {
