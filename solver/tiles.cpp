@@ -122,10 +122,8 @@ Products sum_products(const Engine& engine, const TileSource& source) {
             const std::size_t next = tile.first + tile.count;
             const Prefetch ahead{source.inputs.data(), source.inputs.size(), next,
                                  std::min(tile.count, first + count - next)};
-            for (std::size_t m = 0; m < layout.equations; ++m) {
-                dense.add(tile.column(m * layout.width()), tile.stride, tile.count, m == 0 ? ahead : Prefetch{});
-                add_block_products(layout, offsets, tile, m, sums);
-            }
+            dense.add(tile.data, tile.stride, tile.count, ahead, {layout.equations, layout.width()});
+            for (std::size_t m = 0; m < layout.equations; ++m) add_block_products(layout, offsets, tile, m, sums);
             for (std::size_t j = 0; j < layout.extras(); ++j) sums[offsets.extras + j] += tile.extras[j];
         });
         dense.finish(sums);

@@ -130,7 +130,9 @@ private:
     bool try_gauss_newton(const VectorXd& step) {
         const double expected = expected_gain(here_, step);
         if (!(expected > 0)) return false;
-        if (try_step(step, 0.1 * expected)) return true;
+        const bool warm = controls_.share != nullptr && iterations_ == 0;
+        const auto bend = warm ? bend_from_share(objective_, *controls_.share, here_, step) : std::nullopt;
+        if (try_step(bend ? VectorXd(step + *bend) : step, 0.1 * expected)) return true;
         // The lowest point of the parabola with the slope here and the value there.
         const double length =
             std::isfinite(last_gain_) ? std::clamp(expected / (2 * expected - last_gain_), 0.1, 0.5) : 0.25;

@@ -17,6 +17,8 @@ struct Controls {
     bool check_curvature = false;
     const std::function<void(const Iteration&)>* log = nullptr;
     int round = 0;
+    /// The share of the rows that the start was fitted on, if it was.
+    const Rows* share = nullptr;
 };
 
 struct Minimum {

@@ -91,6 +91,31 @@ VectorXd gauss_newton_step(const Objective& objective, const Local& from) {
     return u;
 }
 
+std::optional<VectorXd> bend_from_share(const Objective& objective, const Rows& share, const Local& from,
+                                        const VectorXd& u) {
+    Objective few = objective;
+    few.rows = &share;
+    Local centre = few.evaluate(from.b);
+    if (!std::isfinite(centre.value) || !few.linearise(centre) || centre.moving != from.moving) return std::nullopt;
+    const VectorXd d = objective.space->expand(from.moving, from.unscaled(u));
+    const Local ahead = few.evaluate(from.b + d);
+    const Local behind = few.evaluate(from.b - d);
+    if (!std::isfinite(ahead.value + behind.value)) return std::nullopt;
+
+    // With f'' the second derivative along d, and K the derivative of J along d: the second difference of J'r is
+    // -(J'f'' + 2 K'J d), and the first difference of J'J, times d, is 2 (J'f'' + K'J d). Their sum is J'f''.
+    const auto slopes = [&](const Local& at) { return to_eigen({at.slopes(), static_cast<std::size_t>(d.size())}); };
+    const MatrixXd change = to_eigen(ahead.products.gram) - to_eigen(behind.products.gram);
+    const VectorXd pull =
+        slopes(ahead) + slopes(behind) - 2 * slopes(centre) + change.topLeftCorner(d.size(), d.size()).lazyProduct(d);
+    const VectorXd scaled = centre.unscaled(objective.space->reduce(from.moving, pull.data()));
+    const VectorXd bend =
+        -0.5 *
+        centre.unscaled(solve_upper(centre.r, solve_upper_transposed(centre.r, scaled))).cwiseProduct(from.norms);
+    // A kink, a bound or a poor share would show as a correction that is not small.
+    return bend.norm() < 0.1 * u.norm() ? std::optional(bend) : std::nullopt;
+}
+
 std::optional<Spectrum> true_curvature(const Objective& objective, const Local& at) {
     const Index size = at.z.size();
     // A ten-thousandth of a standard error.

@@ -35,6 +35,11 @@ private:
 /// The undamped step, within the bounds.
 VectorXd gauss_newton_step(const Objective& objective, const Local& from);
 
+/// The correction that bends the step u along the model's geodesic, estimated from three passes over a small share of
+/// the rows. From a warm start it removes most of the step's error, which often spares a pass over all rows.
+std::optional<VectorXd> bend_from_share(const Objective& objective, const Rows& share, const Local& from,
+                                        const VectorXd& u);
+
 /// Half the objective's Hessian, in units r u, in which Gauss-Newton takes it to be the identity. It differences the
 /// gradient, with a pass for each moving parameter. Nothing if the model is undefined that close by.
 std::optional<Spectrum> true_curvature(const Objective& objective, const Local& at);

@@ -11,10 +11,10 @@ namespace jitfit::solver {
 namespace {
 
 // In multiplications for each row: writing a fresh column, and reading it in a pass.
-constexpr double kColumnCost = 80;
-constexpr double kReadCost = 6;
-// Below this many rows in all passes, another kernel costs more than it saves.
-constexpr double kWorthAKernel = 2e6;
+constexpr double kColumnCost = 25;
+constexpr double kReadCost = 3;
+// Compiling another kernel takes about as long as this many multiplications.
+constexpr double kKernelCost = 5e7;
 // New columns may take this share of the inputs' memory, and this many bytes besides.
 constexpr double kMemoryShare = 0.4;
 constexpr double kMemoryAllowance = 48e6;
@@ -95,18 +95,22 @@ std::vector<symbolic::Id> largest_terms(const symbolic::Graph& graph, std::span<
 
 std::vector<symbolic::Id> hoist(const Engine& engine, symbolic::Graph& graph, std::vector<symbolic::Id>& roots,
                                 const Selection& rows, double used, double passes, Inputs& inputs) {
-    if (used * passes < kWorthAKernel) return {};
+    constexpr double kFewestRows = 1e5;
+    if (used * passes < kFewestRows) return {};
     std::vector<symbolic::Id> terms =
         largest_terms(graph, roots, [](const symbolic::Node& node) { return !node.on_parameters; });
-    std::unordered_map<symbolic::Id, double> costs;
-    for (const symbolic::Id id : terms) costs[id] = static_cast<double>(row_cost(graph, {&id, 1}));
-    std::erase_if(terms, [&](symbolic::Id id) { return (passes - 1) * costs[id] < kColumnCost + passes * kReadCost; });
-    std::ranges::sort(terms, {}, [&](symbolic::Id id) { return std::pair(-costs[id], id); });
+    std::unordered_map<symbolic::Id, double> savings;
+    for (const symbolic::Id id : terms)
+        savings[id] = (passes - 1) * static_cast<double>(row_cost(graph, {&id, 1})) - kColumnCost - passes * kReadCost;
+    std::erase_if(terms, [&](symbolic::Id id) { return savings[id] <= 0; });
+    std::ranges::sort(terms, {}, [&](symbolic::Id id) { return std::pair(-savings[id], id); });
     const double length = engine.add_across_shards ? used : static_cast<double>(rows.count);
     const double room =
         kMemoryShare * static_cast<double>(inputs.columns.size()) + kMemoryAllowance / (sizeof(double) * length);
     terms.resize(std::min(terms.size(), static_cast<std::size_t>(room)));
-    if (terms.empty()) return {};
+    double saving = 0;
+    for (const symbolic::Id id : terms) saving += used * savings[id];
+    if (saving < kKernelCost) return {};
 
     const auto numbers = materialise(engine, graph, terms, rows, inputs);
     std::unordered_map<symbolic::Id, std::size_t> columns;

@@ -85,7 +85,9 @@ private:
         few.rows = &*warm_;
         const Minimum near = minimise(few, b, warm_controls(controls));
         if (near.converged()) {
-            Minimum minimum = minimise(objective_, near.b, controls);
+            Controls finishing = controls;
+            finishing.share = &*warm_;
+            Minimum minimum = minimise(objective_, near.b, finishing);
             minimum.smooth = minimum.smooth && near.smooth;
             if (minimum.converged() || (minimum.started && may_search())) return minimum;
         } else if (may_search() && controls.max_iterations >= kPatientUser) {
