@@ -1,28 +1,16 @@
-// getopt_long reads the flags: unlike a parsing library, it adds nothing to the start-up time.
 #include "arguments.h"
 
-#include <getopt.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <CLI/CLI.hpp>
 #include <cctype>
-#include <charconv>
 #include <cmath>
 
 namespace jitfit::cli {
 namespace {
 
 constexpr int kMostThreads = 4096;
-
-int read_threads(std::string_view text) {
-    int threads = 0;
-    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), threads);
-    if (error != std::errc() || end != text.data() + text.size() || threads < 1 || threads > kMostThreads) {
-        throw UsageError("--threads needs a whole number from 1 to " + std::to_string(kMostThreads) + ", not '" +
-                         std::string(text) + "'");
-    }
-    return threads;
-}
 
 /// Such as 500M, 1.5G or 4GB, in powers of 1024.
 std::size_t read_size(const std::string& text) {
@@ -51,35 +39,44 @@ bool names_data_file(const std::string& argument) {
 }  // namespace
 
 Arguments parse_arguments(int count, char** words) {
-    const option flags[] = {
-        {"data", required_argument, nullptr, 'd'},    {"json", no_argument, nullptr, 'j'},
-        {"threads", required_argument, nullptr, 't'}, {"memory-limit", required_argument, nullptr, 'm'},
-        {"plugin", required_argument, nullptr, 'p'},  {"help", no_argument, nullptr, 'h'},
-        {"version", no_argument, nullptr, 'v'},       {}};
     Arguments arguments;
-    for (int at = optind, flag = 0; (flag = getopt_long(count, words, "-:d:h", flags, nullptr)) != -1; at = optind) {
-        switch (flag) {
-            case 1: arguments.commands.emplace_back(optarg); break;
-            case 'd':
-                arguments.data.emplace_back(optarg);
-                while (optind < count && names_data_file(words[optind])) arguments.data.emplace_back(words[optind++]);
-                break;
-            case 'm': arguments.memory_limit = read_size(optarg); break;
-            case 'j': arguments.json = true; break;
-            case 't': arguments.threads = read_threads(optarg); break;
-            case 'p': arguments.plugins.emplace_back(optarg); break;
-            case 'h': arguments.help = true; break;
-            case 'v': arguments.version = true; break;
-            case ':': throw UsageError(std::string(words[at]) + " needs a value");
-            default: throw UsageError("unknown flag " + std::string(words[at]));
-        }
+    std::vector<std::string> data;
+    std::vector<std::string> plain;
+    CLI::App app;
+    app.set_help_flag();
+    const CLI::Option* data_flag = app.add_option("-d,--data", data)->allow_extra_args(false);
+    app.add_option("--plugin", arguments.plugins)->allow_extra_args(false);
+    app.add_option("--threads", arguments.threads)->check(CLI::Range(1, kMostThreads));
+    app.add_option("--lanes", arguments.lanes)->check(CLI::IsMember({2, 4, 8}));
+    app.add_option_function<std::string>("--memory-limit",
+                                         [&](const std::string& size) { arguments.memory_limit = read_size(size); });
+    app.add_flag("--json", arguments.json);
+    app.add_flag("-h,--help", arguments.help);
+    app.add_flag("--version", arguments.version);
+    const CLI::Option* plain_words = app.add_option("command", plain);
+    try {
+        app.parse(count, words);
+    } catch (const CLI::ParseError& error) {
+        throw UsageError(error.what());
     }
-    arguments.commands.insert(arguments.commands.end(), words + optind, words + count);
+
+    bool in_data = false;
+    auto next_data = data.begin();
+    auto next_plain = plain.begin();
+    for (const CLI::Option* option : app.parse_order()) {
+        if (option == data_flag && next_data != data.end()) arguments.data.push_back(*next_data++);
+        if (option != plain_words || next_plain == plain.end()) {
+            in_data = option == data_flag;
+            continue;
+        }
+        in_data = in_data && names_data_file(*next_plain);
+        (in_data ? arguments.data : arguments.commands).push_back(*next_plain++);
+    }
     return arguments;
 }
 
 std::string_view usage() {
-    return R"(usage: jitfit [-d DATA]... [--json] [--threads N] [--memory-limit SIZE] [--plugin FILE]... [COMMAND | FILE.do]...
+    return R"(usage: jitfit [-d DATA]... [--json] [FLAG]... [COMMAND | FILE.do]...
 
 Fits nonlinear models written in Stata's syntax. Commands and do-files run in order, and share their data and
 estimates. With none, they are read from a prompt or from standard input.
@@ -88,6 +85,7 @@ estimates. With none, they are read from a prompt or from standard input.
                     with the same columns make one data set
   --json            print one JSON object for each command, and nothing else
   --threads N       use N threads (default: one for each core); results do not depend on N
+  --lanes N         use vectors of 2, 4 or 8 doubles (default: the processor's width)
   --memory-limit SIZE
                     keep columns beyond SIZE, such as 4G, in temporary files (default: half of what is free)
   --plugin FILE     load models from a shared library

@@ -17,6 +17,7 @@ struct Arguments {
     /// Commands and do-files, in order.
     std::vector<std::string> commands;
     int threads = 0;
+    int lanes = 0;
     std::size_t memory_limit = 0;
     bool json = false;
     bool help = false;

@@ -63,6 +63,7 @@ int run_arguments(const Arguments& arguments, SessionOptions options, bool silen
         if (options.shards.add) throw UsageError("jitfit-mpi needs its commands, or a do-file, as arguments");
     }
     if (arguments.threads > 0) options.threads = arguments.threads;
+    options.lanes = arguments.lanes;
     options.memory_limit = arguments.memory_limit;
     options.callbacks = console.callbacks();
     const bool is_shard = options.shards.count > 1;
