@@ -169,6 +169,7 @@ private:
     solver::Maximum keeping_the_constant(const solver::Start& first, std::vector<std::size_t> group) {
         std::swap(group.front(), group.back());
         solver::MaximiseOptions held = maximise_options;
+        held.log = nullptr;
         held.constraints.push_back(fixing_constraint(first.values.size(), group.front(), 0));
         likelihood = std::make_unique<solver::Likelihood>(
             engine, solver::Maximand{first.values.size(), solver::GraphObjective{&parsed.model.graph, log_likelihood_}},

@@ -223,7 +223,7 @@ private:
         for (const std::size_t j : solution_.redundant)
             state.note(
                 fmt::format("instrument {} is left out, being a combination of those before it", moment_names_[j]));
-        if (solution_.first_made_independent) {
+        if (solution_.first_made_independent && moment_names_.size() > solution_.rank) {
             state.note(
                 "the equations share instruments, so the first step is that of winitial(unadjusted, independent)");
         }

@@ -11,6 +11,9 @@
 namespace jitfit::frontend {
 namespace {
 
+// A mean log density above this says that the data lie within 1e-9 of what the model predicts.
+constexpr double kImplausibleLogDensity = 20;
+
 std::string_view likelihood_name(bool robust) { return robust ? "Log pseudolikelihood" : "Log likelihood"; }
 
 std::string explain_runaway(const ParsedModel& parsed, const solver::Maximum& maximum) {
@@ -112,6 +115,13 @@ void LikelihoodEstimation::store_outcome(Result& result) const {
     if (maximum_.stop == solver::Stop::runaway) {
         state.note(explain_runaway(parsed, maximum_));
         result.error = "convergence not achieved: the likelihood has no maximum";
+    }
+    const bool stopped = maximum_.stop == solver::Stop::stalled || maximum_.stop == solver::Stop::iteration_limit;
+    if (stopped && maximum_.iterations > 0 &&
+        maximum_.value > kImplausibleLogDensity * std::max(sample.observations, sample.sum_of_weights)) {
+        state.note(
+            "the likelihood seems to rise without bound: a variance may be going to 0 because the model fits "
+            "exactly, or a term or a sign may be wrong");
     }
     if (!maximum_.concave) state.note("the likelihood is not concave at these values, so there are no standard errors");
     result.scalars.set("ll", maximum_.value);
