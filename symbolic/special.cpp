@@ -1,5 +1,6 @@
 #include "symbolic/special.h"
 
+#include <array>
 #include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/digamma.hpp>
 #include <boost/math/special_functions/erf.hpp>
@@ -33,8 +34,18 @@ bool is_probability(double p) { return p >= 0 && p <= 1; }
 }  // namespace
 
 double log_gamma(double x) {
-    int sign = 0;  // std::lgamma would write it to a global
-    return ::lgamma_r(x, &sign);
+    static constexpr auto computed = [](double at) {
+        int sign = 0;  // std::lgamma would write it to a global
+        return ::lgamma_r(at, &sign);
+    };
+    // The factorials of counts would otherwise cost more than the rest of a Poisson fit.
+    static const auto of_whole = [] {
+        std::array<double, 512> values{};
+        for (std::size_t i = 0; i < values.size(); ++i) values[i] = computed(static_cast<double>(i));
+        return values;
+    }();
+    const int whole = x > 0 && x < of_whole.size() ? static_cast<int>(x) : 0;
+    return whole == x && whole > 0 ? of_whole[whole] : computed(x);
 }
 
 double polygamma(double order, double x) {
