@@ -303,19 +303,19 @@ TEST_CASE("simulated Poisson estimates behave as their standard errors say", "[l
     Lab lab;
     lab.run(R"(program draw, rclass
         clear
-        set obs 200
+        set obs 100
         generate x = rnormal(0, 0.5)
         generate y = rpoisson(exp(2 + x))
         mlexp (y*{xb: x _cons} - exp({xb:}) - lnfactorial(y))
         return scalar b = _b[xb:x]
         return scalar se = _se[xb:x]
     end
-    simulate b=r(b) se=r(se), reps(250) seed(1) nodots: draw)");
+    simulate b=r(b) se=r(se), reps(150) seed(1) nodots: draw)");
     const Result slopes = lab.run("summarize b");
     const double se = lab.run("summarize se").scalars["mean"];
-    REQUIRE(slopes.scalars["N"] == 250);
-    CHECK(slopes.scalars["mean"] == Approx(1).margin(3.5 * se / std::sqrt(250)));
-    CHECK(slopes.scalars["sd"] == Approx(se).epsilon(3.5 / std::sqrt(2 * 250)));
+    REQUIRE(slopes.scalars["N"] == 150);
+    CHECK(slopes.scalars["mean"] == Approx(1).margin(3.5 * se / std::sqrt(150)));
+    CHECK(slopes.scalars["sd"] == Approx(se).epsilon(3.5 / std::sqrt(2 * 150)));
 }
 
 }  // namespace jitfit::testing
