@@ -45,6 +45,55 @@ solver::Constraint restriction_of(symbolic::Expr expression, std::size_t size, s
     return restriction;
 }
 
+/// Such as x1, /b0, 2.g#c.x, _b[xb:x1] and [xb]x1, but no operator or number.
+bool could_name_coefficient(std::string_view word) {
+    const std::string_view name = word.substr(word.starts_with('/') ? 1 : 0);
+    return !name.empty() && !parse_number(name) && find_outside(name, "+-*/^=(") == std::string_view::npos &&
+           !name.starts_with('(');
+}
+
+/// The members of an equation, other than its constant and base levels.
+std::vector<std::string_view> slopes_of_equation(const CoefficientTable& table, std::string_view equation) {
+    std::vector<std::string_view> members;
+    for (std::size_t i = 0; i < table.size(); ++i) {
+        const std::string_view name = table.coefficients[i].name;
+        const std::string_view member = name.substr(name.find(':') + 1);
+        if (member == "_cons" || table.coefficients[i].status == Coefficient::Status::base) continue;
+        if (find_coefficient(table, member, equation) == i) members.push_back(member);
+    }
+    if (members.empty()) fail_at(equation, Rc::not_found, "no equation named '{}' has slopes", equation);
+    return members;
+}
+
+std::vector<solver::Constraint> equation_restrictions(const CoefficientTable& table, std::string_view names,
+                                                      std::string_view listed) {
+    const std::vector<std::string_view> equations = split_outside(names, '=');
+    if (equations.empty() || std::ranges::count(equations, "") > 0)
+        fail_at(names, Rc::syntax, "an equation's name is missing");
+    std::vector<std::string_view> members = split_words(listed);
+    if (members.empty()) {
+        for (const std::string_view equation : equations) {
+            for (const std::string_view member : slopes_of_equation(table, equation)) {
+                if (std::ranges::count(members, member) == 0) members.push_back(member);
+            }
+        }
+    }
+    std::vector<solver::Constraint> restrictions;
+    for (std::size_t other = equations.size() == 1 ? 0 : 1; other < equations.size(); ++other) {
+        for (const std::string_view member : members) {
+            const auto place = [&](std::string_view equation) {
+                return require_coefficient(
+                    table, {.kind = Syntax::Kind::coefficient, .source = names, .name = member, .prefix = equation});
+            };
+            std::vector<double> weights(table.size());
+            weights[place(equations[0])] = 1;
+            if (other > 0) weights[place(equations[other])] -= 1;
+            restrictions.push_back({std::move(weights)});
+        }
+    }
+    return restrictions;
+}
+
 std::string short_number(double value) { return std::string(trim(format_number(value))); }
 
 }  // namespace
@@ -92,21 +141,52 @@ std::vector<Syntax> parse_equalities(std::string_view text) {
     return sides;
 }
 
-std::vector<solver::Constraint> parse_restrictions(State& state, const CoefficientTable& table, std::string_view text) {
+solver::Constraint parse_linear(State& state, const CoefficientTable& table, const Syntax& expression) {
     symbolic::Graph graph;
-    std::vector<symbolic::Expr> sides;
-    for (const Syntax& side : parse_equalities(text)) {
-        sides.push_back(lower_coefficients(state, table, graph, side, BareNames::coefficients));
-        if (is_linear_in_parameters(sides.back())) continue;
-        throw Fault(Rc::not_linear, "this expression is not linear in the coefficients", side.source,
-                    "nlcom and testnl take nonlinear expressions.");
+    const symbolic::Expr value = lower_coefficients(state, table, graph, expression, BareNames::coefficients);
+    if (is_linear_in_parameters(value)) return restriction_of(value, table.size(), expression.source);
+    throw Fault(Rc::not_linear, "this expression is not linear in the coefficients", expression.source,
+                "nlcom and testnl take nonlinear expressions.");
+}
+
+std::vector<solver::Constraint> parse_restrictions(State& state, const CoefficientTable& table, std::string_view text) {
+    text = trim(text);
+    if (text.starts_with('[')) {
+        const std::size_t end = skip_group(text, 0);
+        const std::string_view rest = trim(text.substr(end));
+        if (rest.empty() || rest.starts_with(':')) {
+            return equation_restrictions(table, text.substr(1, end - 2), rest.substr(rest.empty() ? 0 : 1));
+        }
     }
-    if (sides.size() == 1) sides.push_back(graph.constant(0));
     std::vector<solver::Constraint> restrictions;
-    for (std::size_t i = 1; i < sides.size(); ++i) {
-        restrictions.push_back(restriction_of(sides[0] - sides[i], table.size(), text));
+    const std::vector<std::string_view> words = split_words(text);
+    const bool is_list = words.size() > 1 && std::ranges::all_of(words, could_name_coefficient);
+    for (const std::string_view part : is_list ? words : std::vector{text}) {
+        const std::vector<Syntax> sides = parse_equalities(part);
+        const solver::Constraint first = parse_linear(state, table, sides[0]);
+        if (sides.size() == 1) restrictions.push_back(first);
+        for (const Syntax& side : std::span(sides).subspan(1)) {
+            solver::Constraint& difference = restrictions.emplace_back(parse_linear(state, table, side));
+            difference.value = first.value - difference.value;
+            std::ranges::transform(first.coefficients, difference.coefficients, difference.coefficients.begin(),
+                                   std::minus());
+        }
     }
     return restrictions;
+}
+
+std::vector<std::string> term_of_coefficient(std::string_view name) {
+    std::vector<std::string> variables;
+    for (std::string_view part : split_outside(name.substr(name.find(':') + 1), '#')) {
+        const std::size_t dot = part.find('.');
+        const bool has_level = dot != std::string_view::npos && is_digit(part[0]);
+        if (has_level) part.remove_prefix(part.find_first_not_of("0123456789"));
+        if (dot != std::string_view::npos && part.starts_with('c')) part.remove_prefix(1);
+        if (part.starts_with('.')) part.remove_prefix(1);
+        variables.push_back((has_level ? "i." : "") + std::string(part));
+    }
+    std::ranges::sort(variables);
+    return variables;
 }
 
 std::string describe_restriction(const CoefficientTable& table, const solver::Constraint& restriction) {

@@ -88,6 +88,8 @@ private:
 
     static bool names_its_columns(const Command& command) {
         const std::string_view name = command.name;
+        // Saved estimates name their variables in the file.
+        if (name == "estimates" && leading_name(command.main) == "use") return false;
         // In margins, * stands for the model's own variables.
         if (name != "margins" && may_spread(command.options)) return false;
         if (std::ranges::count(kTakeLists, name) > 0) {

@@ -164,6 +164,8 @@ Result Estimation::post(Estimates estimates) {
     Result result = estimates.result;
     state.r = {};
     state.estimates = std::move(estimates);
+    // For reports and saved estimates.
+    state.estimates->result.notes = state.notes;
     result.timing = elapsed();
     result.timing->vce = std::min(variance_seconds, result.timing->solve);
     result.timing->solve -= result.timing->vce;

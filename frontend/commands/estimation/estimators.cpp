@@ -91,6 +91,7 @@ Result replay_estimates(State& state, const Estimates& estimates, std::string_vi
     result.table->level = style.level;
     if (result.rc != 0) state.note(std::exchange(result.error, {}));
     result.rc = 0;
+    result.notes.clear();
     if (!state.quiet) state.print(report_estimates(result, style));
     state.r = {.table = result.table};
     return result;
