@@ -39,6 +39,23 @@ VectorXd smooth_directly(const VectorXd& series, const VectorXd& weights) {
     return smoothed;
 }
 
+// Bartlett's triangle is a moving sum of a moving sum, so any number of lags takes two sweeps.
+VectorXd smooth_by_moving_sums(const VectorXd& series, Index lags) {
+    const Index n = series.size();
+    const auto at = [&](Index t) { return t >= 0 && t < n ? series[t] : 0; };
+    VectorXd smoothed(n);
+    double entering = 0;
+    double leaving = 0;
+    double total = 0;
+    for (Index t = -lags; t < n; ++t) {
+        entering += at(t + lags) - at(t - 1);
+        leaving += at(t - 1) - at(t - lags - 2);
+        total += entering - leaving;
+        if (t >= 0) smoothed[t] = total / static_cast<double>(lags + 1);
+    }
+    return smoothed;
+}
+
 // Convolution with symmetric weights, on a circle long enough that the series does not meet itself.
 class CircularSmoother {
 public:
@@ -81,10 +98,13 @@ MatrixXd serial_meat(const Engine& engine, const Eigen::Map<MatrixXd, 0, Eigen::
         weights[lag] = lag_weight(kernel, static_cast<double>(lag) / (lags + 1));
 
     std::optional<CircularSmoother> circular;
-    if (weights.size() > kDirectLags) circular.emplace(n, weights);
+    const bool triangle = kernel == HacKernel::bartlett && reach == lags && weights.size() > kDirectLags;
+    if (weights.size() > kDirectLags && !triangle) circular.emplace(n, weights);
     MatrixXd meat(scores.cols(), scores.cols());
     engine.for_each(scores.cols(), [&](Index j) {
-        const VectorXd smoothed = circular ? (*circular)(scores.col(j)) : smooth_directly(scores.col(j), weights);
+        const VectorXd smoothed = triangle   ? smooth_by_moving_sums(scores.col(j), weights.size() - 1)
+                                  : circular ? (*circular)(scores.col(j))
+                                             : smooth_directly(scores.col(j), weights);
         for (Index i = 0; i <= j; ++i) meat(i, j) = meat(j, i) = scores.col(i).dot(smoothed);
     });
     return meat;

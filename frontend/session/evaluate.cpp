@@ -52,6 +52,18 @@ void narrow_sample(const State& state, Sample& sample,
     if (sample.count == state.data.rows) sample.mask = {};
 }
 
+/// For values from 0 up; missing ones pass. Adding 2^52 rounds a fraction away, and leaves the loop free to vectorise.
+bool all_whole(const State& state, const double* values) {
+    std::atomic<std::size_t> fractional = 0;
+    for_each_block(state, [&](std::size_t first, std::size_t end) {
+        std::size_t count = 0;
+        for (std::size_t row = first; row < end; ++row)
+            count += std::abs(values[row] + 0x1p52 - 0x1p52 - values[row]) > 0 ? 1 : 0;
+        fractional += count;
+    });
+    return fractional == 0;
+}
+
 void apply_condition(State& state, Sample& sample, std::string_view condition) {
     symbolic::Graph graph;
     Inputs inputs;
@@ -218,6 +230,7 @@ data::Column evaluate_weights(State& state, const Weight& weight, Sample& sample
     }
     const bool whole = weight.kind == Weight::Kind::fweight;
     if (weight.kind == Weight::Kind::iweight || (!whole && column.extent.min >= 0)) return column;
+    if (column.extent.min >= 0 && all_whole(state, values)) return column;
     for (std::size_t row = 0; row < state.data.rows; ++row) {
         if (!sample.has(row)) continue;
         if (values[row] < 0)

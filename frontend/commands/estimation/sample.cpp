@@ -77,9 +77,15 @@ void EstimationSample::settle() {
     }
     static_cast<SampleSize&>(*this) =
         size_of({.workers = &state_.workers, .add_across_shards = shard_adder(state_)}, selection());
-    if (!std::isnormal(sum_of_weights) || !std::isnormal(weight_scale)) {
-        fail_at(weight.source, Rc::invalid_data, "the weights are too large or too small to be added up");
+    // A sandwich squares the weights. Those that are rescaled anyway can be brought into range beforehand.
+    constexpr double kMostDigits = 60;
+    const double digits = std::abs(std::log10(sum_of_weights));
+    if (digits <= kMostDigits) return;
+    if (weight.kind != Weight::Kind::aweight || !(digits < 300)) {
+        fail_at(weight.source, Rc::invalid_data, "the weights sum to {:g}, which is too far from 1 to compute with",
+                sum_of_weights);
     }
+    apply_weight_scale();
 }
 
 SampleSize EstimationSample::size_of(const solver::Engine& engine, const solver::Selection& part) const {

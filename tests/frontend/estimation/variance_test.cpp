@@ -122,6 +122,7 @@ TEST_CASE("other spellings of a variance give the same", "[nl]") {
     check_same_fit(lab.run(kDecay + ", vce(cluster firm)"), lab.run(kDecay + ", robust cluster(id)"));
     check_same_fit(lab.run(kDecay + " [pw=1e6*w]"), lab.run(kDecay + " [aw=w], r"));
     check_same_fit(lab.run(kDecay + " [w=w], hc2"), lab.run(kDecay + " [pw=w], vce(hc2)"));
+    check_same_fit(lab.run(kDecay + " [aw=1e200*w], robust"), lab.run(kDecay + " [aw=1e-200*w], robust"));
     names[3].clear();
     lab.set_texts("firm", names);
     CHECK(lab.run(kDecay + ", vce(cluster firm)").scalars["N"] == 59);
