@@ -251,9 +251,29 @@ void ModelBuilder::settle_member(std::size_t slot) {
         if (member.initial) fail_at(member.source, Rc::syntax, "give a combination its starting values in from()");
         set_terms(slot, std::move(terms), member.source);
     } else if (column != nullptr && std::ranges::count(inputs_, column->name, &Input::variable) == 0) {
-        state_.note(fmt::format("{0} is one free parameter, and {2} is not in the model; for a linear combination "
-                                "write {{{1}: {2}, xb}}",
-                                member.source, member.group, member.name));
+        state_.note(
+            fmt::format("{0} is one free parameter, and {2} is not in the model; for a linear combination "
+                        "write {{{1}: {2}, xb}}",
+                        member.source, member.group, member.name));
+    }
+}
+
+// Stata's nlsur, and its nl before version 19, call a coefficient of {xb: x1 x2} by the name {xb_x1}.
+void ModelBuilder::settle_older_name(Slot& free) {
+    for (const Slot& other : slots_) {
+        if (!other.terms || !free.name.starts_with(other.group + "_")) continue;
+        const std::string member = free.name.substr(other.group.size() + 1);
+        const auto is_member = [&](const Term& term) {
+            return term.size() == 1 && !term[0].factor && term[0].variable.name() == member;
+        };
+        if (std::ranges::none_of(other.terms->terms, is_member)) continue;
+        state_.note(fmt::format("{{{}}} is taken to mean {{{}:{}}}", free.name, other.group, member));
+        free = {.kind = Slot::Kind::member,
+                .group = other.group,
+                .name = member,
+                .source = free.source,
+                .initial = free.initial};
+        return;
     }
 }
 
@@ -265,11 +285,15 @@ const Inputs& ModelBuilder::inputs() {
         if (member_used && lists_variables(unused.text)) {
             reference(unused.name, unused.name);
         } else {
-            state_.note(fmt::format("the model does not use the definition of {0}; refer to it as {{{0}:}}", unused.name));
+            state_.note(
+                fmt::format("the model does not use the definition of {0}; refer to it as {{{0}:}}", unused.name));
         }
     }
     for (std::size_t i = 0; i < slots_.size(); ++i) {
         if (slots_[i].kind == Slot::Kind::member) settle_member(i);
+    }
+    for (Slot& slot : slots_) {
+        if (slot.kind == Slot::Kind::free) settle_older_name(slot);
     }
     for (const Slot& slot : slots_) {
         if (slot.kind != Slot::Kind::combination || has_combination(slot.group)) continue;
@@ -328,9 +352,10 @@ ParsedModel ModelBuilder::finish(const Sample& sample, std::span<const data::Col
     std::vector<symbolic::Id> roots;
     for (const Equation& equation : equations_) roots.push_back(equation.prediction);
     for (const auto& [node, text] : sources_) roots.push_back(node);
-    roots = symbolic::rewrite(draft_, roots, parsed.model.graph, [&](symbolic::Id old, std::span<const symbolic::Expr>) {
-        return draft_[old].op == symbolic::Op::parameter ? std::optional(values[draft_[old].index]) : std::nullopt;
-    });
+    roots =
+        symbolic::rewrite(draft_, roots, parsed.model.graph, [&](symbolic::Id old, std::span<const symbolic::Expr>) {
+            return draft_[old].op == symbolic::Op::parameter ? std::optional(values[draft_[old].index]) : std::nullopt;
+        });
     auto root = roots.begin();
     for (Equation& equation : parsed.model.equations) equation.prediction = *root++;
     for (auto& [node, text] : parsed.sources) node = *root++;

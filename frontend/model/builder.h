@@ -91,6 +91,7 @@ private:
     symbolic::Expr listed(std::string_view name, std::string_view text, std::string_view source);
     void set_terms(std::size_t slot, TermList terms, std::string_view source);
     void settle_member(std::size_t slot);
+    void settle_older_name(Slot& free);
     std::size_t slot(Slot::Kind kind, std::string_view group, std::string_view name, std::string_view source);
     bool has_combination(std::string_view name) const;
     std::vector<symbolic::Expr> write_slots(const Sample& sample, std::span<const data::Column> columns,

@@ -31,6 +31,13 @@ std::string plain_member(std::string_view member) {
     return join(factors, "#");
 }
 
+/// Stata's nlsur, and its nl before version 19, call xb:x1 by the name xb_x1.
+bool is_older_name(const CoefficientName& has, std::string_view name) {
+    const std::size_t joint = has.equation.size();
+    return joint > 0 && name.size() > joint && name.starts_with(has.equation) && name[joint] == '_' &&
+           name.substr(joint + 1) == has.member;
+}
+
 /// Equation #n. Each free parameter counts as an equation, as it does in Stata's nl.
 std::optional<std::string_view> numbered_equation(const CoefficientTable& table, std::string_view number) {
     std::vector<std::string_view> equations;
@@ -66,6 +73,10 @@ std::optional<std::size_t> find_coefficient(const CoefficientTable& table, std::
         const CoefficientName has = split_coefficient(coefficient.name);
         if (has.equation.empty() && member == "_cons" && has.member == wanted.equation) return 1;
         if (slashed && member == has.equation && has.member == "_cons") return 2;
+        if (is_older_name(has, member == "_cons"         ? wanted.equation
+                               : wanted.equation.empty() ? member
+                                                         : std::string_view{}))
+            return 2;
         if (wanted.equation.empty() ? slashed && !has.equation.empty() : has.equation != wanted.equation)
             return kNoMatch;
         const std::string full = plain_member(has.member);

@@ -12,19 +12,16 @@
 namespace jitfit::frontend {
 namespace {
 
-/// Finds coefficients by name, and by the name xb_x1 that older Stata gave to xb:x1.
 class ParameterNames {
 public:
     explicit ParameterNames(const Model& model) : model_(model), table_{.coefficients = model.coefficients} {}
 
     std::optional<std::size_t> place(std::string_view name) const {
-        if (const auto found = find_coefficient(table_, name)) return found;
-        for (std::size_t i = 0; i < table_.size(); ++i) {
-            std::string older = table_.coefficients[i].name;
-            std::ranges::replace(older, ':', '_');
-            if (older == name.substr(name.starts_with('/') ? 1 : 0)) return i;
-        }
-        return std::nullopt;
+        // The names of a long e(b) would take long to find in every spelling.
+        const auto exact = std::ranges::find_if(
+            table_.coefficients, [&](const Coefficient& known) { return !known.free && known.name == name; });
+        return exact != table_.coefficients.end() ? exact - table_.coefficients.begin()
+                                                  : find_coefficient(table_, name);
     }
 
     std::size_t parameter(std::string_view name, Rc rc) const {

@@ -14,6 +14,7 @@ TEST_CASE("shorthands fit the model that they stand for", "[nl]") {
         {"nl (y = exp({xb: x z}) + {xb:z}*w)", "nl (y = exp({p}*x + {q}*z + {r}) + {q}*w)"},
         {"nl (y = {a} + {e:} + {e:}^2), define(e: exp({k:}*x)) define(k: -{c=1})",
          "nl (y = {a} + exp(-{c=1}*x) + exp(-2*{c}*x))"},
+        {"nl (y = exp({xb: x z}) + {xb_z}*w)", "nl (y = exp({p}*x + {q}*z + {r}) + {q}*w)"},
         {"nl (y = {xb: x i.g})", "nl (y = {p}*x + {q}*g2 + {r}*g3 + {s})"},
         {"nl (y = {xb: ib(last).g})", "nl (y = {p}*(g == 1) + {q}*2.g + {s})"},
         {"nl (y = {xb: i.g##c.x})", "nl (y = {p}*g2 + {q}*g3 + {r}*x + {s}*g2*x + {u}*g3*x + {v})"},

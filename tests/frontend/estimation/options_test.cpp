@@ -26,6 +26,7 @@ TEST_CASE("the last start in braces counts, and e(b) starts a fit again", "[nl]"
     Lab lab(Decay().columns());
     CHECK(lab.run("nl (y = {a=1} + {a=-1/4}*x + {xb: z w, nocons}), initial(xb_w 3)").matrices["init"].values ==
           Vector{-0.25, 0, 3});
+    CHECK(lab.value("_b[/xb_z] + [xb_w]_cons") == lab.value("_b[xb:z] + _b[xb:w]"));
     const Result first = lab.run("nl (y = exp({xb: x i.g}))");
     const Result second = lab.run("nl (y = exp({xb: x i.g})), from(e(b))");
     CHECK(second.matrices["from"].values == first.table->b_matrix().values);
