@@ -36,8 +36,7 @@ public:
 
     /// Gives the start instead if that is unusable.
     std::optional<Local> run(const Start& start) {
-        const Terrain terrain = problem_.terrain(options_.search, refit_);
-        Found found = find_minimum(plain_, terrain, start, controls_);
+        Found found = first_fit(start);
         solution.searched = found.searched;
         if (!found.minimum.started) return std::move(found.minimum.last);
         solution.other_optima = std::move(found.other_optima);
@@ -58,6 +57,16 @@ public:
     Solution solution;
 
 private:
+    // Looking around for a better minimum costs many times a small fit, so a kept model trusts a start given in full.
+    Found first_fit(const Start& start) const {
+        if (options_.kept != nullptr && options_.search == Search::automatic &&
+            std::ranges::count(start.absent, true) == 0) {
+            Found near = find_minimum(plain_, problem_.terrain(Search::never, refit_), start, controls_);
+            if (near.minimum.started && near.minimum.converged() && near.minimum.identified()) return near;
+        }
+        return find_minimum(plain_, problem_.terrain(options_.search, refit_), start, controls_);
+    }
+
     void adopt(Minimum minimum) {
         minimum_ = std::move(minimum);
         solution.stop = minimum_.stop;

@@ -91,7 +91,7 @@ TEST_CASE("a model that is refitted gives what a new fit would", "[library]") {
         const Fit expected = nl(power, decay.data(), {.vce = Vce::robust});
         check_same_table(model.fit().result(), expected.result(), 1e-7);
         const Fit again = model.fit(std::vector{expected["c"].b, expected["a"].b, expected["p"].b});
-        CHECK(again.result().scalars["ic"] <= 1);
+        CHECK(again.result().matrices["init"].values == expected.result().table->b_matrix().values);
         CHECK(again.result().notes == expected.result().notes);
     }
     CHECK(refusal_of([&] { model.fit(std::vector{1.0}); }).rc == 503);
