@@ -12,6 +12,8 @@ namespace {
 
 // A squared pivot below this share of its diagonal is rounding error.
 constexpr double kRepeatedMoment = 1e-12;
+// Below this, a variance made from S would lose digits that are shown.
+constexpr double kWeakMoment = 1e-5;
 
 struct MomentProblem {
     MomentProblem(const Engine& shared, const MomentConditions& conditions, const Sample& sample, MomentOptions given)
@@ -179,7 +181,7 @@ private:
             ++solution_.rounds;
             step({.values = solution_.b});
             if (fit_.weighting != Weighting::iterated) {
-                if (first != Stop::converged) solution_.stop = first;
+                if (first != Stop::converged && kept_.size() > solution_.rank) solution_.stop = first;
                 return;
             }
             if (solution_.stop != Stop::converged || rounds_are_over(before, used, next)) return;
@@ -213,7 +215,9 @@ private:
         solution_.criterion = root_.lazyProduct(means.moments).squaredNorm();
         solution_.weights = from_eigen(weights);
         solution_.size = means.size;
-        solution_.projection = from_eigen(product(weights, means.slopes));
+        // In this order, since W D has the square of the condition of L D.
+        const MatrixXd whitened = product(product(root_, means.slopes), to_eigen(solution_.bread));
+        solution_.influence = from_eigen(product(root_.transpose(), whitened));
         solution_.residual_products = from_eigen(means.size * means.residual_products);
         return std::move(solution_);
     }
@@ -257,15 +261,27 @@ Matrix MethodOfMoments::covariance(const MomentSolution& solution, const MomentC
     return from_eigen(MomentSteps(*state_, state_->engine, state_->rows).covariance(solution.b, kind));
 }
 
-Matrix MethodOfMoments::variance(const MomentSolution& solution, const Matrix& covariance) {
-    return (1 / solution.size) * sandwich(solution.bread * transpose(solution.projection), covariance);
+Matrix MethodOfMoments::variance(const MomentSolution& solution, const MomentCovariance& kind,
+                                 const Matrix& covariance) const {
+    const bool well_conditioned = (cholesky_in_order(to_eigen(covariance), kWeakMoment).diagonal().array() != 0).all();
+    if (well_conditioned || !kind.dependence || kind.independent)
+        return (1 / solution.size) * sandwich(transpose(solution.influence), covariance);
+
+    // S has lost digits that the rows still have.
+    const State& s = *state_;
+    const VectorXd centre =
+        kind.centred ? s.sums.means(s.engine, s.rows, solution.b).moments : VectorXd::Zero(s.sums.count());
+    const Scores rows{transformed(s.sums.contributions(s.rows, solution.b, centre, nullptr),
+                                  (1 / solution.size) * solution.influence)};
+    return score_covariance(s.engine, rows, *kind.dependence);
 }
 
 Scores MethodOfMoments::scores(const MomentSolution& solution) const {
     const MomentSums& sums = state_->sums;
     TileSource moments = sums.contributions(state_->rows, solution.b, VectorXd::Zero(sums.count()), nullptr);
-    return {transformed(std::move(moments), (-1 / solution.size) * solution.projection), solution.bread,
-            solution.ill_conditioned};
+    const auto size = static_cast<Index>(solution.b.size());
+    return {transformed(std::move(moments), (-1 / solution.size) * solution.influence),
+            from_eigen(MatrixXd::Identity(size, size))};
 }
 
 }  // namespace jitfit::solver

@@ -54,8 +54,8 @@ struct MomentSolution : Solution {
     bool first_made_independent = false;
     /// W is the inverse of an estimate of S, so `bread` / `size` is a variance.
     bool efficient = false;
-    /// W D.
-    Matrix projection;
+    /// W D (D'WD)^-1: how far the parameters move back when the moments move.
+    Matrix influence;
 };
 
 /// Moment conditions made ready for a sample, whose columns it borrows. Its members throw `Failure`; the kind
@@ -73,10 +73,10 @@ public:
 
     Matrix covariance(const MomentSolution& solution, const MomentCovariance& kind) const;
 
-    /// (D'WD)^-1 D'W S W D (D'WD)^-1 / N.
-    static Matrix variance(const MomentSolution& solution, const Matrix& covariance);
+    /// (D'WD)^-1 D'W S W D (D'WD)^-1 / N, where S is the `covariance` of that kind.
+    Matrix variance(const MomentSolution& solution, const MomentCovariance& kind, const Matrix& covariance) const;
 
-    /// For `sandwich_variance`. They borrow this object.
+    /// For `sandwich_variance`, with the bread already applied. They borrow this object.
     Scores scores(const MomentSolution& solution) const;
 
 private:

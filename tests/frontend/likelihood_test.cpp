@@ -249,6 +249,16 @@ TEST_CASE("gmm on several equations with common instruments is seemingly unrelat
     CHECK((*apart.table)["e"].b == Approx((*lab.run("regress w z1").table)["z1"].b).epsilon(1e-10));
 }
 
+TEST_CASE("gmm keeps five digits of its variance with a year and its square", "[gmm]") {
+    Lab lab;
+    make_likelihood_data(lab);
+    lab.run("generate year = 1990 + id\ngenerate near = id - 12");
+    const Result raw = lab.run("gmm (y - exp({xb: year c.year#c.year _cons})), instruments(year c.year#c.year)");
+    const Result centred = lab.run("gmm (y - exp({xb: near c.near#c.near _cons})), instruments(near c.near#c.near)");
+    // The cross products have a condition of 1e11, so their own rounding leaves five digits.
+    CHECK(raw.table->inference(1).se == Approx(centred.table->inference(1).se).epsilon(2e-5));
+}
+
 TEST_CASE("gmm converges on a mean of 0, where nothing sets a scale", "[gmm]") {
     Lab lab({{"y", {0.1, 0.2, -0.3, 0.7, -0.7, 1e-3, -1e-3}}});
     const Result result = lab.run("gmm (y - {m})");

@@ -243,7 +243,7 @@ private:
         }
         const solver::Matrix covariance = solver_->covariance(solution_, kind);
         result.matrices.set("S", by_moment(covariance));
-        return solver::MethodOfMoments::variance(solution_, covariance);
+        return solver_->variance(solution_, kind, covariance);
     }
 
     Matrix by_moment(const solver::Matrix& matrix) const {
