@@ -21,6 +21,11 @@ endif()
 
 add_test(NAME examples COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/examples.py $<TARGET_FILE:jitfit>)
 
+if(TARGET jitfit-mpi)
+  add_test(NAME mpi COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/mpi.py $<TARGET_FILE:jitfit> $<TARGET_FILE:jitfit-mpi>
+                            ${MPIEXEC_EXECUTABLE})
+endif()
+
 # The reference cases hold other people's data, so they lie outside the project.
 set(reference_check ${PROJECT_SOURCE_DIR}/../shared/reference/check)
 add_test(NAME reference

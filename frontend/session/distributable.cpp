@@ -12,7 +12,7 @@ namespace {
 constexpr std::string_view kDistributable[] = {
     // They read rows, and add what they find across the shards.
     "nl", "nlsur", "regress", "mlexp", "poisson", "nbreg", "logit", "probit", "gmm", "margins", "mfx", "margeff",
-    "count", "generate", "replace",
+    "count", "generate", "replace", "use", "import", "clear",
     // They read only results.
     "nlcom", "lincom", "test", "testnl", "testparm", "lrtest", "estat", "estimates", "ereturn", "return", "constraint",
     "collect",

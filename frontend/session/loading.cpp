@@ -6,7 +6,6 @@
 
 #include "frontend/data/combine.h"
 #include "frontend/data/dictionary.h"
-#include "frontend/data/read.h"
 #include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
@@ -90,11 +89,18 @@ data::Loaded read_share(State& state, std::span<const std::string> paths, data::
 
 }  // namespace
 
+data::Table read_files(State& state, std::span<const std::string> paths, data::ReadOptions options) {
+    options.progress = [&](double done) { return state.progress("loading", done, 1), true; };
+    data::Loaded loaded =
+        state.peers ? read_share(state, paths, options) : data::read_tables(paths, options, state.workers);
+    for (std::string& note : loaded.notes) state.note(std::move(note));
+    return std::move(loaded.table);
+}
+
 void load_files(State& state, std::span<const std::string> paths, std::string_view commands) {
     const off_t bytes = size_of_files(paths);
     if (bytes > kBytesWorthCompiling) state.compiler.warm_up();
     data::ReadOptions options;
-    options.progress = [&](double done) { return state.progress("loading", done, 1), true; };
     std::vector<std::string> unloaded;
     if (const auto used = bytes > kBytesWorthChoosing ? columns_used_by(commands) : nullptr) {
         options.wanted = [used, &unloaded](std::string_view name) {
@@ -103,12 +109,10 @@ void load_files(State& state, std::span<const std::string> paths, std::string_vi
             return false;
         };
     }
-    data::Loaded loaded =
-        state.peers ? read_share(state, paths, options) : data::read_tables(paths, options, state.workers);
-    loaded.table.unloaded = std::move(unloaded);
-    loaded.table.fingerprint_on_disk = loaded.table.fingerprint();
-    state.replace_data(std::move(loaded.table));
-    for (std::string& note : loaded.notes) state.note(std::move(note));
+    data::Table table = read_files(state, paths, std::move(options));
+    table.unloaded = std::move(unloaded);
+    table.fingerprint_on_disk = table.fingerprint();
+    state.replace_data(std::move(table));
 }
 
 }  // namespace jitfit::frontend

@@ -5,11 +5,15 @@
 #include <span>
 #include <string>
 
+#include "frontend/data/read.h"
 #include "frontend/session/state.h"
 
 namespace jitfit::frontend {
 
-/// `commands` are all that will be run, or empty if that is not known.
+/// Reads files, or a shard's share of them, with progress, and notes how they were understood.
+data::Table read_files(State& state, std::span<const std::string> paths, data::ReadOptions options);
+
+/// Puts them in place of the data. `commands` are all that will be run, or empty if that is not known.
 void load_files(State& state, std::span<const std::string> paths, std::string_view commands);
 
 /// Whether a script could use the column of a given name. Empty unless that is certain from its text.

@@ -51,7 +51,7 @@ std::vector<bool> constant_on_a_few_rows(const Problem& problem, const Engine& e
     std::vector<double> first;
     std::vector<double> inputs(problem.inputs.columns.size());
     std::size_t row = rows.first;
-    for (std::size_t probe = 0; probe < kProbes; ++probe, ++row) {
+    for (std::size_t probe = 0; probe < kProbes && std::ranges::count(varies, 0.0) > 0; ++probe, ++row) {
         row = std::max(row, rows.first + rows.count * probe / kProbes);
         while (row < rows.first + rows.count && !rows.has(row)) ++row;
         if (row >= rows.first + rows.count) break;

@@ -10,6 +10,8 @@
 #include "frontend/data/read.h"
 #include "frontend/data/xlsx.h"
 #include "frontend/session/evaluate.h"
+#include "frontend/session/loading.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
 
@@ -29,24 +31,19 @@ std::string path_to_read(std::string_view name, std::string_view extension) {
 }
 
 data::Table read_and_note(State& state, const std::string& path, data::ReadOptions options) {
-    options.progress = [&](double done) {
-        state.progress("loading", done, 1);
-        return true;
-    };
     state.compiler.warm_up();
-    data::Loaded loaded = data::read_table(path, options, state.workers);
-    for (std::string& note : loaded.notes) state.note(std::move(note));
-    return std::move(loaded.table);
+    return read_files(state, {&path, 1}, std::move(options));
 }
 
 Result install_loaded(State& state, data::Table table) {
     table.fingerprint_on_disk = table.fingerprint();
     state.replace_data(std::move(table));
     if (!state.data.label.empty()) state.print(fmt::format("({})\n", state.data.label));
-    state.print(fmt::format("({}, {})\n", counted(state.data.columns.size(), "variable"),
-                            counted(state.data.rows, "observation")));
+    const std::size_t rows = total_count(state, state.data.rows);
+    state.print(
+        fmt::format("({}, {})\n", counted(state.data.columns.size(), "variable"), counted(rows, "observation")));
     Result result;
-    result.scalars.set("N", static_cast<double>(state.data.rows));
+    result.scalars.set("N", static_cast<double>(rows));
     result.scalars.set("k", static_cast<double>(state.data.columns.size()));
     return state.r = result;
 }
@@ -154,6 +151,8 @@ void round_to_float(data::Column& column) {
 
 Result import_file(State& state, const Command& command, const data::ReadOptions& read, const Finishing& finishing) {
     protect_unsaved_data(state, finishing.clear);
+    // It spares columns of whole numbers, which one shard's rows cannot tell.
+    if (finishing.as_float) refuse_under_shards(state, "asfloat");
     const std::string path = path_to_read(command.file, read.format == data::Format::excel ? ".xlsx" : ".csv");
     data::Table table = read_and_note(state, path, read);
     rename_imported(state, table, command.main, finishing.letters);

@@ -4,6 +4,7 @@
 #include "frontend/commands/estimation/diagnoses.h"
 #include "frontend/commands/estimation/regression.h"
 #include "frontend/commands/estimation/regressions.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
 #include "symbolic/missing.h"
@@ -77,6 +78,8 @@ public:
 private:
     void choose_loss(std::string_view text) {
         method().options.loss = parse_loss(text);
+        // The default scale is a median, which no sum gives.
+        if (!method().options.loss->scale) refuse_under_shards(state, "loss() without scale()", text);
         if (vce.kind == Vce::Kind::conventional && vce.source.empty()) {
             if (!prefix.owns_variance) vce = {.kind = Vce::Kind::robust, .name = "robust"};
         } else if (vce.kind == Vce::Kind::conventional || vce.kind == Vce::Kind::hc2 || vce.kind == Vce::Kind::hc3) {

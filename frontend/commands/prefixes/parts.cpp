@@ -9,8 +9,9 @@
 namespace jitfit::frontend {
 namespace {
 
-/// Below this many parts, the rows of each are shared among the threads instead.
-constexpr std::size_t kFewParts = 4;
+/// Up to this many parts each get the whole command, which also looks for a better minimum when the start was poor.
+/// That can take milliseconds, so a part among many is searched only if its fit fails.
+constexpr std::size_t kFewParts = 250;
 
 Error empty_part() { return {static_cast<int>(Rc::no_observations), "no observations"}; }
 
@@ -43,7 +44,7 @@ PartsCommand::PartsCommand(State& state, const Command& command, Options& option
 Sample PartsCommand::selected() const { return select_sample(state_, body_.command); }
 
 bool PartsCommand::fit_in_parallel(const DataParts& parts, Runs& runs) const {
-    if (options_.need_session()) return false;
+    if (options_.need_session() || runs.count() <= kFewParts) return false;
     std::size_t used = 0;
     std::size_t total = 0;
     for (const auto& [first, end] : parts.ranges) {
@@ -64,17 +65,16 @@ bool PartsCommand::fit_in_parallel(const DataParts& parts, Runs& runs) const {
     if (!formulas || std::ranges::any_of(estimation->parsed.model.inputs, looks_around)) return false;
 
     const solver::Selection whole = estimation->sample.selection();
-    const bool alone = runs.count() >= kFewParts;
     const auto fit = [&](std::size_t index, std::size_t /*slot*/, double* values) -> std::optional<Error> {
         const std::size_t first = std::max(parts.ranges[index].first, whole.first);
         const std::size_t end = std::min(parts.ranges[index].second, whole.first + whole.count);
         if (first >= end) return empty_part();
-        const Result result = estimation->results_on({first, end - first, whole.mask, whole.weights}, alone);
+        const Result result = estimation->results_on({first, end - first, whole.mask, whole.weights}, true);
         if (result.rc != 0) return Error(result.rc, result.error);
         formulas->evaluate(result, values);
         return std::nullopt;
     };
-    runs.run_all(*formulas, total / runs.count(), alone ? state_.workers.count() : 1, fit);
+    runs.run_all(*formulas, total / runs.count(), state_.workers.count(), fit);
     return true;
 }
 

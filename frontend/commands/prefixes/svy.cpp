@@ -250,6 +250,9 @@ Result run_svy(State& state, const Command& command) {
         const std::string_view name = leading_name(command.body);
         fail_at(name, Rc::not_allowed, "svy needs an estimation command that has scores, which {} is not", name);
     }
+    if (const Weight& own = estimation->command.weight) {
+        fail_at(own.source, Rc::not_allowed, "weights are not allowed with the svy prefix; svyset declares them");
+    }
     if (has_level) estimation->style.level = level;
     Estimates estimates = [&] {
         const Override quietly(state.quiet, true);
