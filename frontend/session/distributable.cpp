@@ -39,8 +39,8 @@ void require_distributable(const Command& command) {
     }
     if (!command.range.empty()) refuse_distribution("in", command.range);
     if (command.name == "set" && command.arguments.starts_with("ob")) refuse_distribution("set obs", command.arguments);
-    if (command.name == "estat" && command.arguments.starts_with("su"))
-        refuse_distribution("estat summarize", command.arguments);
+    if (command.name == "estimates" && command.arguments.starts_with("sa"))
+        refuse_distribution("estimates save", command.arguments);
 }
 
 void require_distributable(const State& state, const Syntax& node, bool is_variable, bool for_one_row) {

@@ -3,6 +3,7 @@
 
 #include "frontend/commands/post/commands.h"
 #include "frontend/commands/post/derived.h"
+#include "frontend/commands/prefixes/prefixes.h"
 #include "frontend/model/fit.h"
 #include "frontend/reports/grid.h"
 #include "frontend/syntax/text.h"
@@ -129,7 +130,8 @@ Result run_estat(State& state, const Command& command) {
     if (command.main == "vce") return report_variance(state, command);
     if (command.main == "ic") return report_criteria(state, named_estimates(state, "."), command.options);
     if (abbreviates(command.main, "OVERid")) return report_overidentification(state, command);
-    fail_at(command.main, Rc::syntax, "estat takes vce, ic or overid");
+    if (abbreviates(command.main, "BOOTstrap")) return show_bootstrap_intervals(state, command.options);
+    fail_at(command.main, Rc::syntax, "estat takes vce, ic, overid or bootstrap");
 }
 
 Result run_lrtest(State& state, const Command& command) {
