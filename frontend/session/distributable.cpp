@@ -39,6 +39,7 @@ void require_distributable(const Command& command) {
     }
     if (!command.range.empty()) refuse_distribution("in", command.range);
     if (command.name == "set" && command.arguments.starts_with("ob")) refuse_distribution("set obs", command.arguments);
+    if (!command.file.empty()) refuse_distribution(fmt::format("{} using", command.name), command.file);
     if (command.name == "estimates" && command.arguments.starts_with("sa"))
         refuse_distribution("estimates save", command.arguments);
 }

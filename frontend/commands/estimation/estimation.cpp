@@ -75,7 +75,7 @@ Estimation::Estimation(State& session, const Command& typed, const Prefix& asked
     screen_for(state, vce, sample);
 }
 
-Result Estimation::results_on(const solver::Selection& /*rows*/, bool /*alone*/) const {
+Result Estimation::results_on(const solver::Selection& /*rows*/, bool /*with_scalars*/) const {
     throw std::logic_error("this estimation has no results on parts of its sample");
 }
 

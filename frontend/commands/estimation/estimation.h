@@ -66,8 +66,8 @@ public:
     virtual bool has_results_on_parts() const { return false; }
 
     /// The table and scalars for a part of `sample.selection()`, from the command's own start; or `rc` and `error`.
-    /// Threads are as for `refit`.
-    virtual Result results_on(const solver::Selection& rows, bool alone) const;
+    /// It keeps to the calling thread, and many threads may call it. On a few rows the scalars cost more than the fit.
+    virtual Result results_on(const solver::Selection& rows, bool with_scalars) const;
 
     /// Makes them e(), adds the timing, shows them, and gives the command's result.
     virtual Result post(Estimates estimates);

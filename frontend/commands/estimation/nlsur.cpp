@@ -111,10 +111,14 @@ private:
                (static_cast<double>(products.rows) * (1 + std::log(2 * std::numbers::pi)) + sigma.log_determinant);
     }
 
+    void tabulate(const Outcome& outcome, Result& result) const override {
+        result.table = make_table(outcome.solution.b, variance(outcome), outcome.solution.roles, std::nullopt);
+    }
+
     void summarise(const Outcome& outcome, Result& result) const override {
         const solver::Solution& solution = outcome.solution;
         const double n = outcome.size.observations;
-        result.table = make_table(solution.b, variance(outcome), solution.roles, std::nullopt);
+        tabulate(outcome, result);
         result.scalars.set("N", n);
         result.scalars.set("k", static_cast<double>(result.table->size()));
         result.scalars.set("n_eq", static_cast<double>(equations()));

@@ -197,14 +197,17 @@ std::optional<std::vector<double>> RegressionEstimation::refit(std::span<const d
 bool RegressionEstimation::has_results_on_parts() const {
     const bool fixed_model = origin_.kind != Origin::Kind::written && parsed.model.factors.empty();
     const bool by_row = !vce.replicates() && vce.kind != Vce::Kind::cluster && vce.kind != Vce::Kind::hac;
-    return can_refit() && fixed_model && by_row && !method().log_shift && sample.weight.kind != Weight::Kind::iweight;
+    // A refit searches only if it fails.
+    const bool plain = method().options.search != solver::Search::always;
+    return can_refit() && plain && fixed_model && by_row && !method().log_shift &&
+           sample.weight.kind != Weight::Kind::iweight;
 }
 
-Result RegressionEstimation::results_on(const solver::Selection& rows, bool alone) const {
+Result RegressionEstimation::results_on(const solver::Selection& rows, bool with_scalars) const {
     Result result{.cmd = std::string(command.name)};
     try {
         if (rows.size() == 0) fail(Rc::no_observations, "no observations");
-        const solver::Engine here = alone ? engine.alone() : engine;
+        const solver::Engine here = engine.alone();
         const SampleSize size = sample.size_of(here, rows);
         std::vector<solver::Moments> observed;
         for (const Equation& equation : parsed.model.equations) {
@@ -212,13 +215,16 @@ Result RegressionEstimation::results_on(const solver::Selection& rows, bool alon
         }
         check_sample(size, observed);
         try {
-            const solver::Solution solution = solver_->refit(method().start.values, rows, alone);
+            const solver::Solution solution = solver_->refit(method().start.values, rows, true);
             const std::optional<ScoreGroups> groups =
                 vce.is_sandwich() ? std::optional(ScoreGroups(state, vce, sample)) : std::nullopt;
             const std::optional<Reduced> reduced = keep_constants(here, rows, solution);
-            summarise({here, reduced ? *reduced->problem : *solver_, rows, size, reduced ? reduced->solution : solution,
-                       std::move(observed), groups ? &*groups : nullptr, true},
-                      result);
+            const solver::LeastSquares& problem = reduced ? *reduced->problem : *solver_;
+            const solver::Solution& best = reduced ? reduced->solution : solution;
+            const Outcome outcome{here, problem, rows, size, best, std::move(observed), groups ? &*groups : nullptr,
+                                  true};
+            const bool in_full = with_scalars || best.stop != solver::Stop::converged;
+            in_full ? summarise(outcome, result) : tabulate(outcome, result);
         } catch (const solver::Failure& failure) {
             throw explain_failure(failure, parsed, columns, method().start);
         }
@@ -254,6 +260,24 @@ solver::Matrix RegressionEstimation::Outcome::sandwich(const solver::Dependence&
     return multiplier * solver::sandwich_variance(engine, scores, dependence);
 }
 
+void RegressionEstimation::tabulate(const Outcome& outcome, Result& result) const {
+    const solver::Solution& solution = outcome.solution;
+    const double n = outcome.size.observations;
+    const double df_r = n - outcome.rank();
+    const double divisor = df_r > 0 ? df_r : std::nan("");
+    const double df = outcome.clusters() > 0 ? outcome.clusters() - 1 : df_r;
+
+    solver::Matrix variance = (std::max(solution.residual_products(0, 0), 0.0) / divisor) * solution.bread;
+    if (outcome.groups != nullptr) {
+        if (!outcome.part) {
+            result.matrices.set("V_modelbased", make_table(solution.b, variance, solution.roles, df).variance_matrix());
+        }
+        const bool plain = vce.kind == Vce::Kind::robust || vce.kind == Vce::Kind::hac;
+        variance = (plain || df_r <= 0 ? n / divisor : 1) * outcome.sandwich(outcome.groups->dependence());
+    }
+    result.table = make_table(solution.b, variance, solution.roles, df);
+}
+
 void RegressionEstimation::summarise_equation(const Outcome& outcome, bool has_constant, Result& result) const {
     const solver::Solution& solution = outcome.solution;
     const double n = outcome.size.observations;
@@ -267,23 +291,13 @@ void RegressionEstimation::summarise_equation(const Outcome& outcome, bool has_c
     // A constant alone explains nothing, whatever rounding says.
     if (df_m == 0 && std::abs(tss - rss) < 1e-12 * tss) rss = tss;
     const double explained = tss > 0 ? (tss - rss) / tss : std::nan("");
-    const double df = outcome.clusters() > 0 ? outcome.clusters() - 1 : df_r;
-
-    solver::Matrix variance = (rss / scale / divisor) * solution.bread;
-    if (outcome.groups != nullptr) {
-        if (!outcome.part) {
-            result.matrices.set("V_modelbased", make_table(solution.b, variance, solution.roles, df).variance_matrix());
-        }
-        const bool plain = vce.kind == Vce::Kind::robust || vce.kind == Vce::Kind::hac;
-        variance = (plain || df_r <= 0 ? n / divisor : 1) * outcome.sandwich(outcome.groups->dependence());
-    }
-    result.table = make_table(solution.b, variance, solution.roles, df);
+    tabulate(outcome, result);
 
     const bool likelihood = rss > 0 && !method().options.loss;
     Named<double>& scalars = result.scalars;
     scalars.set("N", n);
     scalars.set("df_m", df_m);
-    scalars.set("df_r", df);
+    scalars.set("df_r", *result.table->df);
     scalars.set("mss", tss - rss);
     scalars.set("rss", rss);
     scalars.set("tss", tss);

@@ -15,7 +15,7 @@ public:
     std::optional<std::vector<double>> refit(std::span<const double> start, const solver::Selection& rows,
                                              bool alone) const override;
     bool has_results_on_parts() const override;
-    Result results_on(const solver::Selection& rows, bool alone) const override;
+    Result results_on(const solver::Selection& rows, bool with_scalars) const override;
 
     /// It may be changed before `fit`.
     solver::Start& start() { return method().start; }
@@ -56,6 +56,8 @@ protected:
 
     /// Throws if the sample or a part cannot be fitted.
     virtual void check_sample(const SampleSize& size, std::span<const solver::Moments> observed) const;
+    /// Sets the table alone. By default it is that of one equation.
+    virtual void tabulate(const Outcome& outcome, Result& result) const;
     /// Sets the table, and the scalars that depend on the rows.
     virtual void summarise(const Outcome& outcome, Result& result) const = 0;
     /// Sets the rest of e().

@@ -344,7 +344,6 @@ void Predictor::note_new_levels(symbolic::Expr root) {
             unseen += count;
         });
         unseen = total_count(state, unseen);
-        unseen = total_count(state, unseen);
         if (unseen == 0) continue;
         state.note(fmt::format("{} has a level that the fit never saw in {} row{}, where all of its indicators are 0",
                                inputs_[input].name(), unseen.load(), unseen == 1 ? "" : "s"));

@@ -51,7 +51,8 @@ std::vector<CommandRow> post_commands() {
         {"profile", run_profile, kMain | kOptions, "Find intervals from the profile of the sum of squares",
          "profile [PARAMETERS] [, level(#)]", JITFIT_AFTER_FIT("profile, level(90)")},
         {"estat", run_estat, kMain | kOptions, "Show the variance matrix, information criteria or Hansen's test",
-         "estat vce [, correlation format(%FMT)]\nestat ic [, n(#) df(#)]\nestat overid",
+         "estat vce [, correlation format(%FMT)]\nestat ic [, n(#) df(#)]\nestat overid\nestat bootstrap [, normal "
+         "percentile bc bca all]",
          JITFIT_AFTER_FIT("estat vce, correlation")},
         {"ESTimates", run_estimates, kMain | kUsing | kOptions, "Store, compare, export and save estimates",
          "estimates store|restore NAME\nestimates replay|dir|drop|stats [NAMES]\nestimates clear\n"

@@ -249,7 +249,6 @@ Scenario::mapped_type ScenarioMaker::mean(std::size_t input) {
 
 double ScenarioMaker::percentile(std::size_t input, double percent) {
     refuse_under_shards(predictor_.state, "a percentile in at()", {});
-    refuse_under_shards(predictor_.state, "a percentile, minimum or maximum in at()");
     const auto [place, added] = percentiles_.try_emplace({input, percent});
     if (!added) return place->second;
     Sample rows{std::vector<std::uint8_t>(predictor_.state.data.rows), rows_.size()};

@@ -65,11 +65,12 @@ bool PartsCommand::fit_in_parallel(const DataParts& parts, Runs& runs) const {
     if (!formulas || std::ranges::any_of(estimation->parsed.model.inputs, looks_around)) return false;
 
     const solver::Selection whole = estimation->sample.selection();
+    const bool with_scalars = formulas->need_scalars();
     const auto fit = [&](std::size_t index, std::size_t /*slot*/, double* values) -> std::optional<Error> {
         const std::size_t first = std::max(parts.ranges[index].first, whole.first);
         const std::size_t end = std::min(parts.ranges[index].second, whole.first + whole.count);
         if (first >= end) return empty_part();
-        const Result result = estimation->results_on({first, end - first, whole.mask, whole.weights}, true);
+        const Result result = estimation->results_on({first, end - first, whole.mask, whole.weights}, with_scalars);
         if (result.rc != 0) return Error(result.rc, result.error);
         formulas->evaluate(result, values);
         return std::nullopt;

@@ -56,6 +56,10 @@ bool StatisticFormulas::of_coefficients_alone() const {
     return std::ranges::all_of(sources_, [](const Source& source) { return source.kind == Source::Kind::coefficient; });
 }
 
+bool StatisticFormulas::need_scalars() const {
+    return std::ranges::count(sources_, Source::Kind::scalar, &Source::kind) > 0;
+}
+
 void StatisticFormulas::evaluate_sources(std::span<const double> read, double* values) const {
     if (plain_) {
         std::ranges::copy(read, values);

@@ -27,6 +27,7 @@ public:
     /// The same where they are `of_coefficients_alone`.
     void evaluate(std::span<const double> coefficients, double* values) const;
     bool of_coefficients_alone() const;
+    bool need_scalars() const;
 
     std::vector<Collected> statistics;
 
