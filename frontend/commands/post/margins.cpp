@@ -51,7 +51,6 @@ public:
           predictor_(state, state.require_estimates(), rows_after_fit(state, command, request_.any_rows)),
           response_(read_response()),
           over_(request_.over.empty() ? std::vector<data::Column>() : columns_named(state, request_.over)) {
-        if (!over_.empty()) refuse_under_shards(state, "over()", request_.over);
         for (const data::Column& column : over_) drop_missing(state, predictor_.sample, column);
         read_covariates();
         read_cells();
@@ -67,10 +66,12 @@ public:
             fail(Rc::too_complex, "these are {} margins; at most {} are allowed", count, kMostMargins);
         names_.resize(count);
         margins_ = {std::vector<double>(count), solver::Matrix(count, predictor_.model.parameters())};
-        const std::vector<std::size_t> first_rows = over_.empty() ? std::vector<std::size_t>{0} : groups.first_rows();
+        std::vector<std::vector<double>> levels;
+        levels.reserve(over_.size());
+        for (const data::Column& column : over_) levels.push_back(group_levels(state_, groups, column));
         for (std::size_t group = 0; group < groups.count; ++group) {
             state_.progress("margins", static_cast<double>(group), static_cast<double>(groups.count));
-            average_group(groups, group, group_name(first_rows[group]));
+            average_group(groups, group, group_name(levels, group));
         }
         require_finite();
         note_doubts();
@@ -205,10 +206,10 @@ private:
             fail_at(request_.variables, Rc::too_few_variables, "there is no variable to take an effect of");
     }
 
-    std::string group_name(std::size_t row) const {
+    std::string group_name(std::span<const std::vector<double>> levels, std::size_t group) const {
         std::string name;
         for (const data::Column& column : over_) {
-            const double level = column.values[row];
+            const double level = levels[&column - over_.data()][group];
             if (column.is_text() || level < 0 || level != std::floor(level)) {
                 throw Fault(Rc::invalid_factor,
                             fmt::format("over() needs whole numbers from 0 up, which {} does not hold", column.name),
