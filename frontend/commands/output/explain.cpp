@@ -13,6 +13,7 @@ namespace {
 
 /// More derivatives than this are shown only when they are asked for by name.
 constexpr std::size_t kUsualDerivatives = 40;
+constexpr double kLongJobRows = 1e6;
 
 /// Formulas under headings. All are written together, so that they share their terms.
 class Explanation {
@@ -77,7 +78,7 @@ void add_hoisted(Explanation& explanation, const symbolic::Graph& graph, std::st
 }
 
 std::string describe_work(const State& state, const solver::LeastSquares::Plan& plan, Result& result) {
-    std::string text = "\nWork for each row\n";
+    std::string text = "\nWork for each row, in a job long enough to be compiled\n";
     const auto add = [&](const char* title, const char* key, std::size_t count) {
         text += fmt::format("  {:<44}{:>8}\n", title, count);
         result.scalars.set(key, static_cast<double>(count));
@@ -100,6 +101,8 @@ std::string explain_least_squares(State& state, const Estimates& estimates, std:
     if (std::exchange(problem.regression.differences, std::nullopt)) {
         state.note("the fit used numeric derivatives; this is how derivatives(analytic) would compute it");
     }
+    // A few rows would repay neither hoisting nor compiling, and leave nothing to explain.
+    problem.options.expected_fits = std::max(1.0, kLongJobRows / static_cast<double>(estimates.sample->count));
     const std::unique_ptr<solver::LeastSquares> prepared = problem.prepare();
     solver::LeastSquares::Plan plan = prepared->plan();
     Explanation explanation(fit.model, plan.graph);
