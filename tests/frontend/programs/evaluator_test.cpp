@@ -129,11 +129,12 @@ TEST_CASE("an evaluator gets the sample, the weights and other options, and serv
     const std::string route = GENERATE("", " aswritten");
     Lab lab = decay_lab();
     define_decay(lab, "replace `y' = `shift' + `a' + `b'*exp(`c'*`x') `if'");
+    lab.run("generate ahead = F.x");
     const Result expected =
-        lab.run("nl (y = 2 + {a=1} + {b=2}*exp({c=-1}*L.x)) if t < 50 [aweight=g], vce(robust) variables(gappy)");
+        lab.run("nl (y = 2 + {a=1} + {b=2}*exp({c=-1}*L.ahead)) if t < 50 [aweight=g], vce(robust) variables(gappy)");
     lab.run("predict wanted");
     check_same_estimates(
-        lab.run("nl decay @ y L.x if t < 50 [aweight=g], nparameters(3) initial(b2 2 b3 -1) sh(2) vce(robust) "
+        lab.run("nl decay @ y L.ahead if t < 50 [aweight=g], nparameters(3) initial(b2 2 b3 -1) sh(2) vce(robust) "
                 "variables(gappy)" +
                 route),
         expected);
