@@ -114,6 +114,21 @@ void note_unidentified(State& state, const Model& model, const solver::Solution&
     }
     if (noted > kMostNamed) state.note(fmt::format("{} more parameters are not identified", noted - kMostNamed));
     if (idle.empty()) return;
+    std::vector<symbolic::Id> roots;
+    for (const Equation& equation : model.equations) roots.push_back(equation.prediction);
+    const bool has_formulas = std::ranges::all_of(roots, [&](symbolic::Id root) { return root < model.graph.size(); });
+    const std::vector<bool> thresholds = has_formulas
+                                             ? symbolic::threshold_parameters(model.graph, roots, model.parameters())
+                                             : std::vector<bool>(model.parameters());
+    for (const std::size_t j : idle) {
+        if (!thresholds[j]) continue;
+        state.note(
+            fmt::format("{} is not identified by derivatives: it places a threshold, and a small change in it does not "
+                        "change the fit; it has no standard error, and the others treat it as known",
+                        model.parameter(j).name));
+    }
+    std::erase_if(idle, [&](std::size_t j) { return thresholds[j]; });
+    if (idle.empty()) return;
     state.note(fmt::format("{} not identified, having no effect on the fit at these estimates",
                            parameters_in_words(model, idle) + (idle.size() == 1 ? " is" : " are")));
 }

@@ -150,6 +150,11 @@ Vce read_vce(const State& state, Options& options, const VceChoices& choices, co
 
 void screen_for(const State& state, const Vce& vce, EstimationSample& sample) {
     if (vce.cluster) sample.screen(*vce.cluster);
+    Options resampling(vce.suboptions);
+    for (const std::string_view pattern : {"CLuster", "STRata"}) {
+        for (const data::Column& column : columns_named(state, resampling.text(pattern).value_or("")))
+            sample.screen(column);
+    }
     if (vce.kind != Vce::Kind::hac) return;
     sample.screen(require_variable(state.data, state.time_series.time));
     if (!state.time_series.panel.empty()) sample.screen(require_variable(state.data, state.time_series.panel));

@@ -40,13 +40,6 @@ public:
 
     void run_as_vce(Estimation& estimation, Estimates& estimates) {
         if (options_.seed) state_.seed = {.seed = *options_.seed};
-        for (const data::Column& column : options_.design_columns()) {
-            Sample complete = estimation.sample.rows;
-            drop_missing(state_, complete, column);
-            if (complete.count == estimation.sample.rows.count) continue;
-            throw Fault(Rc::invalid_data, fmt::format("{} is missing in some rows of the sample", column.name),
-                        estimation.vce.source, fmt::format("add: if !missing({})", column.name));
-        }
         const ClusterIds ids(state_, options_, estimation.sample.rows);
         resample_estimation(estimation, estimates);
     }

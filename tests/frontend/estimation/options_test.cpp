@@ -119,6 +119,7 @@ TEST_CASE("diagnoses name the row, the term and the parameters", "[nl]") {
     CHECK(has_note(lab.run("nl (y = {a} + {b=1}*{c=1}*x)"),
                    "c is not identified, because its effect cannot be told apart from that of b"));
     CHECK(has_note(lab.run("nl (y = {a} + {b}*(x > 99))"), "b is not identified"));
+    CHECK(has_note(lab.run("nl (y = cond(x < {k=2}, {a}, {b})), search(off)"), "it places a threshold"));
     const Error shares = lab.failure("generate rest = 1 - z\nnlsur (y = {e}) (z = {a} + {b}*x) (rest = {c} + {d}*x)");
     CHECK_THAT(shares.what(), Contains("singular, because z and rest sum to 1"));
 }

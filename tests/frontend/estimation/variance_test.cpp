@@ -126,6 +126,7 @@ TEST_CASE("other spellings of a variance give the same", "[nl]") {
     names[3].clear();
     lab.set_texts("firm", names);
     CHECK(lab.run(kDecay + ", vce(cluster firm)").scalars["N"] == 59);
+    CHECK(lab.run(kDecay + ", vce(jackknife, cluster(firm))").scalars["N"] == 59);
 }
 
 TEST_CASE("nlsur follows the formulas of generalized least squares", "[nlsur]") {
