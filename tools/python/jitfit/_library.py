@@ -82,7 +82,9 @@ def interruptibly(session: c_void_p, call: Callable[[], int]) -> None:
     worker = threading.Thread(target=work, name="jitfit")
     try:
         worker.start()
-        done.wait()
+        # No signal ends a wait without a time limit once another library, such as polars, has asked for SA_RESTART.
+        while not done.wait(0.05):
+            pass
     except BaseException:
         _stop(session, worker, done)
         raise
