@@ -57,40 +57,49 @@ Summary summarize(const State& state, const Observations& observations, bool wit
 Distribution::Distribution(const Observations& observations) {
     const std::size_t rows = observations.column.values.size();
     if (observations.weights.empty()) {
-        sorted_.reserve(observations.sample.count);
-        observations.for_each(0, rows, [&](double x, double /*weight*/) { sorted_.push_back(x); });
-        std::ranges::sort(sorted_);
+        values_.reserve(observations.sample.count);
+        observations.for_each(0, rows, [&](double x, double /*weight*/) { values_.push_back(x); });
         return;
     }
     std::vector<std::pair<double, double>> pairs;
     observations.for_each(0, rows, [&](double x, double weight) { pairs.emplace_back(x, weight); });
     std::ranges::sort(pairs);
     for (const auto& [x, weight] : pairs) {
-        sorted_.push_back(x);
+        values_.push_back(x);
         cumulative_.push_back(cumulative_.empty() ? weight : cumulative_.back() + weight);
     }
 }
 
-Distribution::Distribution(std::vector<double> numbers) : sorted_(std::move(numbers)) { std::ranges::sort(sorted_); }
+Distribution::Distribution(std::vector<double> numbers) : values_(std::move(numbers)) {}
+
+double Distribution::value_at(std::size_t position) const {
+    if (cumulative_.empty()) {
+        const auto [place, is_new] = settled_.insert(position);
+        const std::size_t first = place == settled_.begin() ? 0 : *std::prev(place) + 1;
+        const std::size_t end = std::next(place) == settled_.end() ? values_.size() : *std::next(place);
+        if (is_new) std::nth_element(values_.data() + first, values_.data() + position, values_.data() + end);
+    }
+    return values_[position];
+}
 
 double Distribution::percentile(double percent) const {
-    if (sorted_.empty()) return symbolic::missing();
+    if (values_.empty()) return symbolic::missing();
     const double share =
-        (cumulative_.empty() ? static_cast<double>(sorted_.size()) : cumulative_.back()) * percent / 100;
+        (cumulative_.empty() ? static_cast<double>(values_.size()) : cumulative_.back()) * percent / 100;
     // Sums of weights such as 0.1 miss a tie by rounding.
     const double slack = share * 1e-13;
     const auto passed =
         cumulative_.empty()
             ? static_cast<std::size_t>(share + slack)
             : static_cast<std::size_t>(std::ranges::upper_bound(cumulative_, share + slack) - cumulative_.begin());
-    if (passed == 0 || passed >= sorted_.size()) return passed == 0 ? sorted_.front() : sorted_.back();
+    if (passed == 0 || passed >= values_.size()) return passed == 0 ? value_at(0) : value_at(values_.size() - 1);
     const double before = cumulative_.empty() ? static_cast<double>(passed) : cumulative_[passed - 1];
-    return before >= share - slack ? (sorted_[passed - 1] + sorted_[passed]) / 2 : sorted_[passed];
+    return before >= share - slack ? (value_at(passed - 1) + value_at(passed)) / 2 : value_at(passed);
 }
 
 double Distribution::ranked(std::ptrdiff_t rank) const {
-    if (rank < 0) rank += std::ssize(sorted_);
-    return rank >= 0 && rank < std::ssize(sorted_) ? sorted_[static_cast<std::size_t>(rank)] : symbolic::missing();
+    if (rank < 0) rank += std::ssize(values_);
+    return rank >= 0 && rank < std::ssize(values_) ? value_at(static_cast<std::size_t>(rank)) : symbolic::missing();
 }
 
 }  // namespace jitfit::frontend

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <set>
 #include <span>
 #include <vector>
 
@@ -61,7 +62,12 @@ public:
     double ranked(std::ptrdiff_t rank) const;
 
 private:
-    std::vector<double> sorted_;
+    double value_at(std::size_t position) const;
+
+    /// With weights they are sorted. Else only the `settled_` positions are in their place, which is all that a few
+    /// percentiles need.
+    mutable std::vector<double> values_;
+    mutable std::set<std::size_t> settled_;
     /// Empty for equal weights.
     std::vector<double> cumulative_;
 };

@@ -75,6 +75,8 @@ std::string detail_table(const data::Column& column, const Summary& summary, con
 
 void add_detail(State& state, const Observations& observations, const Summary& summary, Result& result) {
     const Distribution distribution(observations);
+    // From the middle outwards, each search has less to look through.
+    for (const double percent : {50, 25, 75, 10, 90, 5, 95}) distribution.percentile(percent);
     state.print(detail_table(observations.column, summary, distribution));
     if (summary.rows == 0) return;
     result.scalars.set("skewness", summary.skewness());
