@@ -55,7 +55,7 @@ void confine_to_working_folder() {
 
 Trial::Trial()
     : state({.threads = 1, .backend = Backend::interpreter}),
-      deadline_(std::chrono::steady_clock::now() + std::chrono::milliseconds(500)) {
+      deadline_(std::chrono::steady_clock::now() + std::chrono::seconds(3)) {
     state.callbacks.cancelled = [this] {
         return state.data.rows > kMostRows || std::chrono::steady_clock::now() > deadline_;
     };
