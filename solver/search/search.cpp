@@ -13,8 +13,10 @@ namespace {
 
 // A user who allows fewer iterations than this wants to see where they end.
 constexpr int kPatientUser = 100;
-// On all rows, after a share of them has failed to converge.
-constexpr int kLastChanceIterations = 20;
+constexpr int kWarmingUser = 20;
+// On all rows, after a share of them has converged, and after it has not.
+constexpr int kFinishingIterations = 25;
+constexpr int kLastChanceIterations = 4;
 
 constexpr double kSurveyRows = 400;
 constexpr Effort kCheck{.seconds = 0.01, .patience = 2};
@@ -76,23 +78,25 @@ private:
         return *anatomy_;
     }
 
+    // Where a search may follow, a fit that drags on is broken off. Only the one that wins is taken to the user's
+    // limit.
     Minimum fit_from(const VectorXd& b, Controls controls) {
-        if (!warmed_ && !terrain_.refit && controls.max_iterations >= kLastChanceIterations)
+        if (!std::exchange(warmed_, true) && !terrain_.refit && controls.max_iterations >= kWarmingUser)
             warm_ = warm_rows(objective_, terrain_.inputs);
-        warmed_ = true;
+        const bool impatient = may_search() && controls.max_iterations >= kPatientUser;
+        if (impatient) controls.max_iterations = warm_ ? kPatientUser / 2 : kPatientUser;
         if (!warm_) return minimise(objective_, b, controls);
+
         Objective few = objective_;
         few.rows = &*warm_;
         const Minimum near = minimise(few, b, warm_controls(controls));
-        if (near.converged()) {
-            Controls finishing = controls;
-            finishing.share = &*warm_;
-            Minimum minimum = minimise(objective_, near.b, finishing);
+        if (near.converged() || impatient) {
+            Controls rest = controls;
+            if (near.converged()) rest.share = &*warm_;
+            if (impatient) rest.max_iterations = near.converged() ? kFinishingIterations : kLastChanceIterations;
+            Minimum minimum = minimise(objective_, near.b, rest);
             minimum.smooth = minimum.smooth && near.smooth;
-            if (minimum.converged() || (minimum.started && may_search())) return minimum;
-        } else if (may_search() && controls.max_iterations >= kPatientUser) {
-            controls.max_iterations = kLastChanceIterations;
-            if (Minimum minimum = minimise(objective_, near.b, controls); minimum.started) return minimum;
+            if (minimum.converged() || (minimum.started && impatient)) return minimum;
         }
         return minimise(objective_, b, controls);
     }
@@ -124,8 +128,8 @@ private:
     Ending unless_saddle(Ending ending) {
         Minimum& end = ending.minimum;
         if (ending.proper || !end.converged() || terrain_.refit) return ending;
-        for (int attempt = 0; attempt < 4; ++attempt) {
-            const VectorXd nudged = end.b + 1e-3 * (expedition().draws.fresh() - end.b);
+        for (const double length : {1e-3, 1e-3, 1.0, 1.0, 1.0, 1.0}) {
+            const VectorXd nudged = end.b + length * (expedition().draws.fresh() - end.b);
             const Minimum lower = minimise(objective_, nudged, {.max_iterations = 30, .rough = 1e-3});
             if (!lower.started || lower.value >= end.value * (1 - 1e-6) - 100 * objective_.blur(end.last)) continue;
             end.stop = Stop::stalled;
@@ -246,11 +250,9 @@ private:
 
     Found conclude(const Ending& plain, std::vector<Ending> endings, bool announced) {
         Ending best = best_of(endings);
-        if (!best.proper) {
-            if (best.minimum.stop == Stop::iteration_limit && best.minimum.iterations <= kLastChanceIterations)
-                best.minimum = minimise(objective_, best.minimum.b, quiet_);
-            best = examine(std::move(best.minimum), true);
-        }
+        if (!best.proper) best = examine(std::move(best.minimum), true);
+        if (best.minimum.stop == Stop::iteration_limit)
+            best = examine(minimise(objective_, best.minimum.b, quiet_), true);
         best = at_nearest_tie(with_thresholds_placed(std::move(best)));
         const bool moved = !plain.minimum.started || best.minimum.b != plain.minimum.b;
         const bool improved = !plain.minimum.started || best.minimum.value < plain.minimum.value * (1 - 1e-9);

@@ -98,6 +98,24 @@ Fault explain_singular_sigma(const solver::Failure& failure, const Model& model,
             "leave one of these equations out; with ifgnls the estimates do not depend on which"};
 }
 
+// Takes the thresholds out of `idle`. Their derivative is zero between rows, yet a search has placed them.
+void note_thresholds(State& state, const Model& model, std::size_t parameters, std::vector<std::size_t>& idle) {
+    if (idle.empty() || model.graph.size() == 0) return;
+    std::vector<symbolic::Id> predictions;
+    predictions.reserve(model.equations.size());
+    for (const Equation& equation : model.equations) predictions.push_back(equation.prediction);
+    const std::vector<bool> is_threshold = threshold_parameters(model.graph, predictions, parameters);
+    std::vector<std::size_t> thresholds;
+    std::ranges::copy_if(idle, std::back_inserter(thresholds), [&](std::size_t j) { return is_threshold[j]; });
+    std::erase_if(idle, [&](std::size_t j) { return is_threshold[j]; });
+    for (const std::size_t j : thresholds) {
+        state.note(
+            fmt::format("{} is a threshold that is not identified within the gap between two observations, so it has "
+                        "no standard error",
+                        model.parameter(j).name));
+    }
+}
+
 void note_unidentified(State& state, const Model& model, const solver::Solution& solution) {
     std::vector<std::size_t> idle;
     std::size_t noted = 0;
@@ -113,6 +131,7 @@ void note_unidentified(State& state, const Model& model, const solver::Solution&
         }
     }
     if (noted > kMostNamed) state.note(fmt::format("{} more parameters are not identified", noted - kMostNamed));
+    if (solution.searched) note_thresholds(state, model, solution.b.size(), idle);
     if (idle.empty()) return;
     std::vector<symbolic::Id> roots;
     for (const Equation& equation : model.equations) roots.push_back(equation.prediction);
