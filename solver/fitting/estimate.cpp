@@ -44,7 +44,7 @@ public:
         adopt(std::move(found.minimum));
 
         if (options_.loss)
-            fit_robustly();
+            fit_robustly(start);
         else if (options_.weighting != Weighting::none)
             fit_weighted();
         if (solution.bread.rows == 0) solution.bread = from_eigen(plain_.bread(minimum_.last));
@@ -161,9 +161,23 @@ private:
         }
     }
 
-    void fit_robustly() {
+    // Outliers can draw a search of the squares to a curve that fits only them, so the loss gets a search of its own.
+    void search_robustly(const Objective& robust, const Start& start) {
+        Terrain terrain = problem_.terrain(options_.search, refit_);
+        terrain.squares = false;
+        Controls quiet = controls_;
+        quiet.log = nullptr;
+        const Minimum found = find_minimum(robust, terrain, start, quiet).minimum;
+        if (found.converged() && found.value < minimum_.value * (1 - 1e-6)) {
+            minimum_.b = found.b;
+            continue_with(robust);
+        }
+    }
+
+    void fit_robustly(const Start& start) {
         const Loss& loss = *options_.loss;
         const auto spread = [&] { return residual_scale(*plain_.model, plain_.point(minimum_.b), *plain_.rows); };
+        solution.other_optima.clear();
         const double rounding = 1e-14 * std::sqrt(plain_.observed_square);
         double scale = loss.scale ? *loss.scale : spread();
         // If most rows fit exactly there is no scale to find, and what has been reached stands.
@@ -172,6 +186,7 @@ private:
             Objective robust = plain_;
             robust.model = &model;
             continue_with(robust);
+            if (solution.searched && solution.rounds == 1) search_robustly(robust, start);
             if (loss.scale || solution.stop != Stop::converged) break;
             scale = spread();
             if (std::abs(scale - solution.loss_scale) <= std::clamp(1e-12 * plain_.size(), 1e-9, 1e-6) * scale) break;

@@ -66,6 +66,11 @@ Rows gathered(const Engine& engine, const Rows& rows, std::span<const Run> runs)
     return result;
 }
 
+std::uint64_t scrambled(std::uint64_t bits) {
+    for (int round = 0; round < 3; ++round) bits = (bits ^ bits >> 29) * 0x9e37'79b9'7f4a'7c15 + 1;
+    return bits >> 16;
+}
+
 // The value that nearly all of the runs' first rows share, if there is one.
 std::optional<double> usual_value(const double* column, std::span<const Run> runs) {
     const double candidate = column[runs[runs.size() / 2].first];
@@ -123,9 +128,9 @@ Rows thinned(const Engine& engine, const Rows& rows, std::span<const Input> boun
     for (std::size_t piece = 0; piece < pieces; ++piece) {
         const std::size_t first = all.first + all.count * piece / pieces;
         const std::size_t end = all.first + all.count * (piece + 1) / pieces;
-        // An uneven offset, so that data with a period are not met at one phase only.
-        const std::size_t slack = end - first > length ? (end - first - length) / 2 + 1 : 1;
-        if (end > first) append_selected(runs, all, first + (piece * 0x9e37'79b9'7f4a'7c15 >> 32) % slack, end, length);
+        // A random offset, so that data with a period are not met at one phase only, nor seem to have another.
+        const std::size_t slack = end - first > length ? (end - first - length) / (length > 1 ? 2 : 1) + 1 : 1;
+        if (end > first) append_selected(runs, all, first + scrambled(piece) % slack, end, length);
     }
 
     const std::size_t spread = runs.size();

@@ -45,14 +45,14 @@ public:
                          });
     }
 
-    Anatomy run() {
+    Anatomy run(bool solvable) {
         const std::vector<bool> linear = linear_parameters(graph_, roots_, size_);
         const std::vector<bool> edges = threshold_parameters(graph_, roots_, size_);
         anatomy_.linear.resize(size_);
         anatomy_.multiplier.resize(size_);
         for (const Index j : space_.free()) {
             const std::vector<Index> moved = moved_with(space_, j);
-            anatomy_.linear[j] = std::ranges::all_of(moved, [&](Index p) { return linear[p]; });
+            anatomy_.linear[j] = solvable && std::ranges::all_of(moved, [&](Index p) { return linear[p]; });
             if (!anatomy_.linear[j]) anatomy_.nonlinear.push_back(j);
             if (std::ranges::any_of(moved, [&](Index p) { return edges[p]; })) anatomy_.thresholds.push_back(j);
         }
@@ -148,7 +148,9 @@ std::vector<Term> terms_of(const symbolic::Graph& graph, Id sum) {
     return terms;
 }
 
-Anatomy anatomy_of(const Equations& equations, const Space& space) { return Dissection(equations, space).run(); }
+Anatomy anatomy_of(const Equations& equations, const Space& space, bool solvable) {
+    return Dissection(equations, space).run(solvable);
+}
 
 Anatomy anatomy_of(const Objective& objective, std::span<const VectorXd> points) {
     const auto size = static_cast<std::size_t>(objective.space->parameters());

@@ -28,7 +28,8 @@ struct Anatomy {
     bool rugged() const { return has_waves() || !thresholds.empty(); }
 };
 
-Anatomy anatomy_of(const Equations& equations, const Space& space);
+/// Without `solvable`, no parameter counts as linear.
+Anatomy anatomy_of(const Equations& equations, const Space& space, bool solvable);
 
 /// For a black box, by experiment near some points at which it is defined. With none, all parameters are nonlinear.
 Anatomy anatomy_of(const Objective& objective, std::span<const VectorXd> points);

@@ -15,7 +15,8 @@ Expedition::Expedition(const Objective& whole, const Terrain& land, const Start&
       projection(objective(), anatomy) {}
 
 Anatomy Expedition::find_anatomy(const VectorXd& known) {
-    if (terrain.equations != nullptr) return anatomy_of(*terrain.equations, *objective().space);
+    if (terrain.equations != nullptr) return anatomy_of(*terrain.equations, *objective().space, terrain.squares);
+    if (!terrain.squares) return anatomy_of(objective(), {});
     constexpr std::size_t kPoints = 3;
     // The points at which most parameters have an effect, and of those the ones nearest to the data.
     std::vector<std::tuple<Index, double, std::size_t>> ranking;

@@ -65,7 +65,7 @@ private:
 // A plateau has a rim; a parameter that is idle for another reason is flat all the way in.
 bool rises_inwards(const Objective& objective, const Minimum& from, Index parameter, double tolerance) {
     Valley valley(objective, from, parameter);
-    for (const double factor : {0.25, 0.1, 0.1, 1e-2, 1e-3, 1e-6, 1e-12}) {
+    for (const double factor : {0.25, 0.1, 0.1, 1e-2, 1e-3, 1e-6, 1e-12, 1e-25, 1e-50, 1e-100}) {
         const std::optional<Minimum> inner = valley.scale_by(factor);
         if (!inner) return false;
         if (inner->value > from.value + 100 * tolerance) return true;

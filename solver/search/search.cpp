@@ -74,7 +74,7 @@ private:
 
     const Anatomy& anatomy() {
         if (expedition_ || terrain_.equations == nullptr) return expedition().anatomy;
-        if (!anatomy_) anatomy_ = anatomy_of(*terrain_.equations, *objective_.space);
+        if (!anatomy_) anatomy_ = anatomy_of(*terrain_.equations, *objective_.space, terrain_.squares);
         return *anatomy_;
     }
 
@@ -185,7 +185,10 @@ private:
             const Exploration found =
                 explore(expedition(), known, objective_.rows->used, effort, announced ? effort : renewed);
             finish_leaders(found.leaders, incumbent_done, endings);
-            const bool sure = !endings.empty() && best_of(endings).proper && found.decisive;
+            // A curve that suits the survey far better than it does all rows has only fitted the survey's own pattern.
+            const bool sure =
+                found.decisive && !endings.empty() && best_of(endings).proper &&
+                variance(best_of(endings).minimum) <= 1.5 * found.leaders[0].value / expedition().objective().size();
             if (sure || !announced || !expedition().survey.partial() || rows > 2e4) break;
             expedition_.emplace(objective_, terrain_, start_, known_, rows *= 8);
         }

@@ -15,6 +15,8 @@ struct Terrain {
     std::uint64_t seed = 0;
     /// A replicate or a group: search only if the plain fit fails.
     bool refit = false;
+    /// The objective is a plain sum of squares, so one step solves for the linear parameters.
+    bool squares = true;
 };
 
 struct Found {

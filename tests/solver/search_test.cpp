@@ -200,6 +200,26 @@ TEST_CASE("the search keeps to bounds and constraints", "[search]") {
     REQUIRE(found.b[2] == found.b[5]);
 }
 
+TEST_CASE("under a robust loss the search is not drawn to an outlier", "[search]") {
+    Rig rig(50);
+    const Expr x = rig.column([](std::size_t i) { return 200.0 * i; });
+    const Numbers truth{5, 3000, 900};
+    simulate(rig, rig.b(0) * bell(x, rig.b(1), rig.b(2)), truth, 0.05);
+    rig.columns[1].back() += 40;
+    rig.options.loss = Loss{Loss::Kind::cauchy};
+    const Solution found = fit_with(rig, Search::automatic, GENERATE(Numbers{}, Numbers{4, 2500, 500}));
+    REQUIRE(found.stop == Stop::converged);
+    require_near(found.b, truth, 0.03);
+}
+
+TEST_CASE("a period far shorter than the gaps of the survey is found", "[search]") {
+    Rig rig(3000);
+    const Expr x = rig.column([](std::size_t i) { return static_cast<double>(i); });
+    const Numbers truth{1, 0.6, 1};
+    simulate(rig, rig.b(0) * call("sin", {rig.b(1) * x + rig.b(2)}), truth, 0.3);
+    require_near(require_found(rig, truth).b, truth, 0.05);
+}
+
 TEST_CASE("a system with a shared rate is found with no start", "[search]") {
     Rig rig(40);
     const Expr x = rig.uniform(0, 5e4);
