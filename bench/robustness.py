@@ -137,7 +137,7 @@ def report(records: list[Record], solvers: list[str], details: bool) -> None:
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=10, help="problems for each family")
+    parser.add_argument("--seeds", type=int, default=5, help="problems for each family")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument(
         "--families", default="", metavar="TEXT", help="only those with TEXT in their name or their set's"
