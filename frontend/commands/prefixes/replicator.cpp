@@ -32,6 +32,11 @@ void Replicator::run(State& state, const Scheme& scheme, Runs& runs) const {
         (scheme.method == ResamplingMethod::jackknife && Body(line).needs_other_rows(state))) {
         return rerun_with_weights(state, scheme, runs);
     }
+    const auto is_lagged = [](const Input& input) { return !input.operators.empty(); };
+    if (estimation != nullptr && std::ranges::any_of(estimation->parsed.model.inputs, is_lagged)) {
+        throw Fault(Rc::not_allowed, "these replicates need copies of the rows, among which lags have no meaning", {},
+                    "generate the lagged variables first");
+    }
     rerun_on_copies(state, scheme, runs);
 }
 

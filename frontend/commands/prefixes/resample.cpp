@@ -90,10 +90,15 @@ private:
         resample_estimation(estimation, *estimates);
         options_.adopt_style(estimation.style);
         if (!list_.is_coefficients()) return post(std::move(*estimates));
-        const Result result = [&] {
+        Result result = [&] {
             const Override quietly(state_.quiet, true);
             return estimation.post(std::move(*estimates));
         }();
+        if (options_.eform) {
+            // Posting has put the command's own choice back.
+            for (Coefficient& coefficient : result.table->coefficients) coefficient.eform = true;
+            state_.estimates->result.table = result.table;
+        }
         show(result);
         return result;
     }

@@ -97,6 +97,12 @@ TEST_CASE("the model's test follows the new variance", "[prefixes]") {
     CHECK_THAT(lab.run("test x z").scalars["F"], close_to(f));
 }
 
+TEST_CASE("eform shows ratios", "[prefixes]") {
+    Lab lab = growth_lab(20);
+    const double slope = (*lab.run("poisson k x").table)["x"].b;
+    CHECK_THAT((*lab.run("jackknife, eform: poisson k x").table)["x"].b, close_to(std::exp(slope)));
+}
+
 TEST_CASE("what resampling cannot do is refused", "[prefixes]") {
     Lab lab = growth_lab(20);
     CHECK(lab.failure("bootstrap: " + kGrowth + " [fweight=f]").rc == 101);
@@ -107,6 +113,7 @@ TEST_CASE("what resampling cannot do is refused", "[prefixes]") {
     CHECK(lab.failure("bootstrap, size(21): " + kGrowth).rc == 498);
     CHECK(lab.failure("bootstrap r(nothing): summarize y").rc == 459);
     CHECK(lab.failure("bootstrap, strata(t): " + kGrowth).rc == 2001);
+    CHECK(lab.failure("tsset t\nbootstrap e(rss): regress y L.x").rc == 101);
 }
 
 TEST_CASE("counts drawn block by block are multinomial", "[prefixes]") {
