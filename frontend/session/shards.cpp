@@ -110,8 +110,12 @@ void Peers::share_failure(const Error* own) {
         reports.push_back(unpack_texts(packed));
     }
     const auto has_error = [](const auto& one) { return one.size() > kCode; };
-    const auto first = std::ranges::find_if(reports, has_error);
-    if (first == reports.end()) {
+    // All may know that a fit failed, but only a shard with the row at fault can point at the cause.
+    const auto detail = [&](const auto& one) -> std::size_t {
+        return !has_error(one) ? 0 : one[kLength] != "0" ? SIZE_MAX : 1 + one[kMessage].size();
+    };
+    const auto first = std::ranges::max_element(reports, {}, detail);
+    if (!has_error(*first)) {
         // They can be brought back into step only between commands.
         failure_ = {
             Error(static_cast<int>(Rc::internal), "the shards are out of step; each must run the same commands"), 1};

@@ -126,7 +126,9 @@ TEST_CASE("shards agree with one session", "[shards]") {
         const auto results = run_on_shards(count, path, commands);
         for (std::size_t i = 0; i < commands.size(); ++i) {
             CAPTURE(count, commands[i]);
-            CHECK((alone[i].rc == 0) != commands[i].ends_with("g < 0"));
+            CHECK(alone[i].rc == (commands[i].ends_with("g < 0")        ? 2000
+                                  : commands[i].ends_with("iterate(0)") ? 430
+                                                                        : 0));
             for (const std::vector<Result>& of_rank : results) check_agreement(of_rank[i], alone[i]);
         }
     }
