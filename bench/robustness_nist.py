@@ -67,7 +67,8 @@ def main() -> None:
     with scratch_folder() as scratch:
         for name, problem in problems.items():
             data = data_file(name, args.data, scratch)
-            *started, unaided = (fit(args.program, data, problem["model"], start) for start in [*problem["starts"], []])
+            started = [fit(args.program, data, problem["model"], start) for start in problem["starts"]]
+            unaided = fit(args.program, data, problem["model"], [])
             reached = [digits_of(key, result, problem) for result in started for key in ("b", "se")]
             rows.append([name, *reached, "solved" if is_solved(unaided, problem) else "missed"])
     print_table(["problem", "start 1: b", "se", "start 2: b", "se", "no start"], rows)
