@@ -4,11 +4,11 @@
 import json
 import math
 import subprocess
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomllib
 from harness import Result, argument_parser, print_table, scratch_folder, write_csv
 
 CERTIFIED_DIGITS = 11
