@@ -86,6 +86,22 @@ std::optional<symbolic::Expr> ModelBuilder::meaning(const Syntax& node) {
 
 // As a comparison, 2.g needs no column of its own, and margins can move it.
 std::optional<symbolic::Expr> ModelBuilder::indicator(const Syntax& node) {
+    if (node.name.find('#') != std::string_view::npos) {
+        const TermList list = parse_terms(node.source, state_.data);
+        const auto is_many = [](const TermPart& part) {
+            return part.omitted || (part.factor && part.only.size() != 1);
+        };
+        if (list.terms.size() != 1 || std::ranges::any_of(list.terms[0], is_many)) {
+            throw Fault(Rc::syntax, fmt::format("{} is not one variable", node.source), node.source,
+                        "name a level of each factor, as in 2.g#c.x, or list the term, as in {xb: i.g#c.x}");
+        }
+        symbolic::Expr product = draft_.constant(1);
+        for (const TermPart& part : list.terms[0]) {
+            parts_.push_back(part);
+            product = product * (part.factor ? equal(variable(part.variable), part.only[0]) : variable(part.variable));
+        }
+        return product;
+    }
     Input input;
     if (node.prefix.empty() || !read_operators(node.prefix, input) || !input.level) return std::nullopt;
     const double level = *std::exchange(input.level, std::nullopt);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "frontend/model/groups.h"
 #include "frontend/session/shards.h"
@@ -24,6 +25,20 @@ std::string cell_name(const Term& term, std::span<const double> cell) {
         name += part.variable.name();
     }
     return name;
+}
+
+bool is_omitted_term(const Term& term) { return std::ranges::any_of(term, &TermPart::omitted); }
+
+/// Whether the list marks a cell of `term` with o., there or in another term of the same variables.
+bool is_omitted_cell(const Term& term, std::span<const double> cell, const TermList& list) {
+    return std::ranges::any_of(list.terms, [&](const Term& other) {
+        if (other.size() != term.size() || !is_omitted_term(other)) return false;
+        for (std::size_t i = 0; i < term.size(); ++i) {
+            if (other[i].variable != term[i].variable || other[i].factor != term[i].factor) return false;
+            if (!other[i].only.empty() && std::ranges::count(other[i].only, cell[i]) == 0) return false;
+        }
+        return true;
+    });
 }
 
 void check_levels(const std::vector<double>& levels, const TermPart& part) {
@@ -168,10 +183,17 @@ void CombinationWriter::write_term(const std::string& prefix, const Term& term, 
     }
 
     const std::size_t first = model_.parameters();
+    // Terms may overlap, as i.g and 2.g do.
+    std::set<std::string> written;
+    if (!factors.empty() || std::ranges::any_of(list.terms, is_omitted_term)) {
+        for (const Coefficient& coefficient : model_.coefficients) written.insert(coefficient.name);
+    }
     for (const std::vector<double>& cell : cells_of(factors)) {
         Coefficient coefficient{.name = prefix + cell_name(term, cell)};
-        if (is_base_cell(term, cell, list)) {
-            coefficient.status = Coefficient::Status::base;
+        if (written.contains(coefficient.name)) continue;
+        const bool base = is_base_cell(term, cell, list);
+        if (base || is_omitted_cell(term, cell, list)) {
+            coefficient.status = base ? Coefficient::Status::base : Coefficient::Status::omitted;
             model_.coefficients.push_back(std::move(coefficient));
         } else {
             add_parameter(model_, std::move(coefficient));

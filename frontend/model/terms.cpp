@@ -18,12 +18,15 @@ struct TermOperators {
     std::optional<bool> factor;
     std::optional<BaseLevel> base;
     std::vector<double> only;
+    bool omitted = false;
+    /// As in o2.g: these levels are omitted, and the others are not.
+    std::vector<double> omitted_levels;
     /// The time-series operators, each with its dot.
     std::string time;
 };
 
 bool same_part(const TermPart& a, const TermPart& b) {
-    return a.variable == b.variable && a.factor == b.factor && a.only == b.only;
+    return a.variable == b.variable && a.factor == b.factor && a.omitted == b.omitted && a.only == b.only;
 }
 
 /// Takes digits, or a list in parentheses, off the start of `text`.
@@ -55,7 +58,18 @@ BaseLevel take_base_level(std::string_view& text, std::string_view source) {
     return {position ? Kind::position : Kind::value, *number};
 }
 
-/// Reads what stands before one dot, such as ib3, c, 2, i(1/3), L2 or cL.
+/// Takes o, o2 or o(2 3) off the start of `text`, if it is there.
+void take_omission(std::string_view& text, TermOperators& operators) {
+    if (!text.starts_with('o')) return;
+    text.remove_prefix(1);
+    const std::string_view levels = take_operator_argument(text);
+    operators.omitted = levels.empty();
+    if (levels.empty()) return;
+    operators.factor = true;
+    operators.omitted_levels = parse_numlist(levels);
+}
+
+/// Reads what stands before one dot, such as ib3, c, 2, i(1/3), o, L2 or cL.
 void read_term_operator(std::string_view text, TermOperators& operators) {
     const std::string_view source = text;
     if (text.starts_with('c')) {
@@ -75,6 +89,7 @@ void read_term_operator(std::string_view text, TermOperators& operators) {
             operators.base = take_base_level(text, source);
         }
     }
+    take_omission(text, operators);
     if (text.empty()) return;
     if (std::string_view("LFDSlfds").find(text.front()) == std::string_view::npos) {
         fail_at(source, Rc::syntax, "'{}.' is not a factor-variable or time-series operator", source);
@@ -129,7 +144,12 @@ private:
                 Term product = a;
                 for (const TermPart& part : b) {
                     const auto repeats = [&](const TermPart& known) { return same_part(known, part); };
-                    if (!part.factor || std::ranges::none_of(a, repeats)) product.push_back(part);
+                    if (!part.factor) {
+                        product.push_back(part);
+                    } else if (std::ranges::none_of(a, repeats)) {
+                        // Stata names c.x#i.g as 2.g#c.x.
+                        product.insert(std::ranges::find(product, false, &TermPart::factor), part);
+                    }
                 }
                 if (product.size() > kMaxTermParts) {
                     fail_at(b.front().source, Rc::syntax, "an interaction may have at most {} variables",
@@ -175,7 +195,10 @@ private:
             const Inputs inputs =
                 operators.time.empty() ? Inputs{{.variable = name}} : parse_inputs(operators.time + name, table_);
             for (const Input& input : inputs) {
-                terms.push_back({{input, operators.factor.value_or(interacted), operators.base, operators.only, source}});
+                const bool factor = operators.factor.value_or(interacted);
+                terms.push_back({{input, factor, operators.omitted, operators.base, operators.only, source}});
+                if (operators.omitted_levels.empty()) continue;
+                terms.push_back({{input, true, true, std::nullopt, operators.omitted_levels, source}});
             }
         }
         return terms;

@@ -22,13 +22,15 @@ struct BaseLevel {
 struct TermPart {
     Input variable;
     bool factor = false;
+    /// As in o.x or 2o.g: the term marks the sample, but its coefficients are held at 0.
+    bool omitted = false;
     std::optional<BaseLevel> base;
     /// The levels asked for, as in 2.g or i(1/3).g; empty for all.
     std::vector<double> only;
     std::string_view source;
 };
 
-/// A product of variables.
+/// A product of variables, with its factors first.
 using Term = std::vector<TermPart>;
 
 struct TermList {

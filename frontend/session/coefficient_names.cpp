@@ -18,16 +18,19 @@ CoefficientName split_coefficient(std::string_view name) {
     return {trim(name.substr(0, colon)), trim(name.substr(colon + 1))};
 }
 
-/// Without what Stata may write or leave out: L1.x is L.x, and 1b.g#c.x is 1.g#x.
+/// Without what Stata may write or leave out: L1.x is L.x, o.x is x, and 1b.g#c.x and c.x#1.g are 1.g#x.
 std::string plain_member(std::string_view member) {
     std::vector<std::string> factors;
     for (const std::string_view factor : split_outside(member, '#')) {
         const std::size_t dot = factor.rfind('.');
         std::string prefix = dot == std::string_view::npos ? "" : lowercase(factor.substr(0, dot));
         if (!prefix.empty() && is_digit(prefix[0])) prefix.erase(std::min(prefix.find_first_of("bo"), prefix.size()));
+        prefix.erase(0, prefix.find_first_not_of("co"));
+        if (prefix.size() > 1 && prefix[0] == 'i' && is_digit(prefix[1])) prefix.erase(0, 1);
         if (prefix.size() == 2 && !is_digit(prefix[0]) && prefix[1] == '1') prefix.pop_back();
-        factors.push_back((prefix.empty() || prefix == "c" ? "" : prefix + ".") + std::string(factor.substr(dot + 1)));
+        factors.push_back((prefix.empty() ? "" : prefix + ".") + std::string(factor.substr(dot + 1)));
     }
+    std::ranges::sort(factors);
     return join(factors, "#");
 }
 
