@@ -159,9 +159,51 @@ bool runs_until_end(std::string_view line) {
            !abbreviates(action, "List");
 }
 
+/// The places of the braces in `if x { display 1 }`, which `else` may follow. Without blanks inside them, braces hold
+/// a parameter or a macro's name.
+std::optional<std::pair<std::size_t, std::size_t>> braces_in_line(std::string_view line) {
+    const std::string_view command = without_silencers(line), word = leading_name(command);
+    const bool loops = word == "while" || word == "foreach" || abbreviates(word, "FORValues");
+    if (!loops && word != "if" && word != "else" && !command.starts_with('{')) return std::nullopt;
+    try {
+        for (std::size_t at = 0; at + 1 < line.size(); at = skip_group(line, at)) {
+            if (line[at] != '{' || !is_blank(line[at + 1])) continue;
+            const std::size_t end = skip_group(line, at);
+            const std::string_view rest = trim(line.substr(end));
+            if (rest.empty() || leading_name(rest) == "else") return std::pair(at, end - 1);
+        }
+    } catch (const Fault&) {
+        // The command reports its unbalanced brackets when it runs.
+    }
+    return std::nullopt;
+}
+
+/// Adds a line to `lines`, or as many as a block within it would usually take.
+void unfold_line(Statement line, Script& lines, int depth = 0) {
+    const auto add = [&](std::string_view text) {
+        Statement part = line;
+        part.text = trim(text);
+        if (!part.text.empty()) unfold_line(std::move(part), lines, depth + 1);
+    };
+    const std::string_view text = line.text;
+    if (depth > kMaxBlockDepth) return lines.push_back(std::move(line));
+    if (text.size() > 1 && text.starts_with('}')) {
+        add("}");
+        add(text.substr(1));
+    } else if (const auto braces = braces_in_line(text)) {
+        add(text.substr(0, braces->first + 1));
+        add(text.substr(braces->first + 1, braces->second - braces->first - 1));
+        add(text.substr(braces->second));
+    } else {
+        lines.push_back(std::move(line));
+    }
+}
+
 class BlockReader {
 public:
-    explicit BlockReader(Script lines) : lines_(std::move(lines)) {}
+    explicit BlockReader(Script lines) {
+        for (Statement& line : lines) unfold_line(std::move(line), lines_);
+    }
 
     /// Up to the line that closes the block of `opener`, or to the end if there is none.
     Script read(const Statement* opener = nullptr, bool braces = false, int depth = 0) {
