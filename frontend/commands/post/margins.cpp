@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <set>
 
 #include "frontend/commands/post/derived.h"
 #include "frontend/commands/post/scenarios.h"
@@ -30,6 +31,7 @@ struct MarginQuantity {
     std::string name;
     std::optional<std::size_t> variable;
     std::optional<std::pair<double, double>> change;
+    std::size_t response = 0;
 };
 
 std::string joined_name(std::string left, std::string_view separator, std::string_view right) {
@@ -49,17 +51,18 @@ public:
           command_(command),
           request_(std::move(request)),
           predictor_(state, state.require_estimates(), rows_after_fit(state, command, request_.any_rows)),
-          response_(read_response()),
+          responses_(read_responses()),
           over_(request_.over.empty() ? std::vector<data::Column>() : columns_named(state, request_.over)) {
         for (const data::Column& column : over_) drop_missing(state, predictor_.sample, column);
         read_covariates();
         read_cells();
         sample_.emplace(usable_rows(predictor_, needed_inputs(), weight()));
         read_quantities();
+        repeat_for_responses();
     }
 
     Result run() {
-        predictor_.note_new_levels(response_.formula);
+        for (const RowStatistic& response : responses_) predictor_.note_new_levels(response.formula);
         const Groups groups = over_.empty() ? Groups{.count = 1} : number_groups(state_, over_, predictor_.sample);
         const std::size_t count = quantities_.size() * holdings_.size() * groups.count * cells_.size();
         if (count > kMostMargins)
@@ -79,11 +82,33 @@ public:
     }
 
 private:
-    RowStatistic read_response() {
-        if (!request_.expression) return parse_statistic(predictor_, request_.predict.value_or(""));
-        if (request_.predict)
-            fail_at(*request_.predict, Rc::syntax, "only one of predict() and expression() is allowed");
-        return {predictor_.parse(*request_.expression), std::string(*request_.expression)};
+    std::vector<RowStatistic> read_responses() {
+        if (request_.expression) {
+            if (!request_.predict.empty())
+                fail_at(request_.predict[0], Rc::syntax, "only one of predict() and expression() is allowed");
+            return {RowStatistic{predictor_.parse(*request_.expression), std::string(*request_.expression)}};
+        }
+        if (request_.predict.empty()) request_.predict.emplace_back();
+        std::vector<RowStatistic> responses;
+        for (const std::string_view text : request_.predict) responses.push_back(parse_statistic(predictor_, text));
+        return responses;
+    }
+
+    std::string response_name(std::size_t response) const {
+        return responses_.size() > 1 ? fmt::format("{}._predict", response + 1) : "";
+    }
+
+    std::string response_titles() const {
+        std::vector<std::string> titles;
+        for (std::size_t i = 0; i < responses_.size(); ++i)
+            titles.push_back(joined_name(response_name(i), ": ", responses_[i].title));
+        return join(titles, "; ");
+    }
+
+    void repeat_for_responses() {
+        for (MarginQuantity& quantity : std::exchange(quantities_, {})) {
+            for (; quantity.response < responses_.size(); ++quantity.response) quantities_.push_back(quantity);
+        }
     }
 
     Weight weight() const {
@@ -94,7 +119,10 @@ private:
     }
 
     void read_covariates() {
-        covariates_ = predictor_.variables_of(response_.formula);
+        std::set<std::size_t> read;
+        for (const RowStatistic& response : responses_)
+            std::ranges::copy(predictor_.variables_of(response.formula), std::inserter(read, read.end()));
+        covariates_.assign(read.begin(), read.end());
         Holdings usual;
         for (const std::size_t input : covariates_) {
             const bool balanced = request_.balanced && predictor_.factor(input) != nullptr;
@@ -221,7 +249,7 @@ private:
     }
 
     symbolic::Expr formula_of(const MarginQuantity& quantity, Scenario scenario) {
-        const symbolic::Expr response = response_.formula;
+        const symbolic::Expr response = responses_[quantity.response].formula;
         if (!quantity.variable) return predictor_.under(response, scenario);
         const Effect& effect = *request_.effect;
         if (quantity.change) {
@@ -233,7 +261,7 @@ private:
             return effect.relative_response ? symbolic::call("ln", {to / from}) : to - from;
         }
         symbolic::Expr slope = predictor_.slope_under(response, *quantity.variable, scenario);
-        if (slope.is(0))
+        if (slope.is(0) && responses_.size() == 1)
             state_.note(fmt::format("the derivative in {} is 0 in every row; for a discrete change, make it a factor",
                                     quantity.name));
         if (effect.relative_response) slope = slope / predictor_.under(response, scenario);
@@ -266,8 +294,9 @@ private:
                     scenario.insert(held.begin(), held.end());
                     roots.push_back(formula_of(quantities_[q], std::move(scenario)).id());
                     places.push_back(((q * holdings_.size() + at) * groups.count + group) * cells_.size() + cell);
+                    const std::string setting = joined_name(response_name(quantities_[q].response), "#", name);
                     names_[places.back()] =
-                        joined_name(quantities_[q].name, ":", joined_name(name, "#", cells_[cell].name));
+                        joined_name(quantities_[q].name, ":", joined_name(setting, "#", cells_[cell].name));
                 }
             }
         }
@@ -338,7 +367,7 @@ private:
         std::string text = fmt::format("\n{:<52}Number of obs = {:>10}\n", title, trim(format_number(rows, "%16.0gc")));
         if (const std::string_view vce = macro_or_empty(predictor_.result, "vce"); !vce.empty())
             text += fmt::format("Model VCE: {}\n", vce);
-        text += fmt::format("\nExpression: {}\n", response_.title);
+        text += fmt::format("\nExpression: {}\n", response_titles());
         for (std::size_t i = 0; request_.legend && i < legend_.size(); ++i)
             text += fmt::format("{:<12}{}\n", i == 0 ? "At:" : "", legend_[i]);
         return text + "\n";
@@ -356,15 +385,20 @@ private:
         for (std::size_t q = 0, each = names_.size() / quantities_.size(); q < quantities_.size(); ++q) {
             const MarginQuantity& quantity = quantities_[q];
             if (!quantity.change) continue;
-            if (predictor_.factor(*quantity.variable) == nullptr) dummies.push_back(quantity.name);
+            if (predictor_.factor(*quantity.variable) == nullptr && quantity.response == 0)
+                dummies.push_back(quantity.name);
             has_levels = has_levels || predictor_.factor(*quantity.variable) != nullptr;
             if (quantity.change->first != quantity.change->second) continue;
             for (std::size_t i = 0; i < each; ++i)
                 result.table->coefficients[q * each + i].status = Coefficient::Status::base;
         }
+        if (!request_.standard_errors) {
+            std::ranges::fill(result.table->V, std::nan(""));
+            style.intervals = style.p_values = false;
+        }
         result.scalars.set("N", sample_->observations);
         if (df) result.scalars.set("df_r", *df);
-        result.macros.set("expression", response_.title);
+        result.macros.set("expression", response_titles());
 
         style.estimate_title = request_.effect != nullptr ? request_.effect->title : "Margin";
         style.vce_title = "Delta-method";
@@ -383,7 +417,7 @@ private:
     const Command& command_;
     MarginsRequest request_;
     Predictor predictor_;
-    RowStatistic response_;
+    std::vector<RowStatistic> responses_;
     std::vector<data::Column> over_;
     std::vector<std::size_t> covariates_;
     std::vector<Holdings> holdings_;

@@ -20,7 +20,7 @@ struct Effect {
 /// What margins, mfx and margeff ask for, with the texts of their options.
 struct MarginsRequest {
     std::string_view terms;
-    std::optional<std::string_view> predict;
+    std::vector<std::string_view> predict;
     std::optional<std::string_view> expression;
     const Effect* effect = nullptr;
     std::string_view variables;
@@ -33,6 +33,7 @@ struct MarginsRequest {
     bool any_rows = false;
     bool weighted = true;
     bool legend = true;
+    bool standard_errors = true;
     bool post = false;
     std::optional<double> df;
     TableStyle style;

@@ -17,7 +17,7 @@ constexpr std::array<Effect, 4> kEffects{{
 }};
 
 MarginsRequest read_common_request(Options& options, const State& state) {
-    return {.predict = options.text("PRedict"),
+    return {.predict = options.repeated("PRedict"),
             .at = options.repeated("at"),
             .any_rows = options.flag("noEsample"),
             .weighted = !options.flag("noWEIGHTs"),
@@ -62,6 +62,7 @@ Result run_margins(State& state, const Command& command) {
     request.at_means = options.flag("ATMEANs");
     request.balanced = options.flag("ASBALanced");
     request.legend = !options.flag("noATLegend");
+    request.standard_errors = !options.flag("nose");
     for (const Effect& effect : kEffects) {
         const std::optional<std::string_view> variables = options.text(effect.option);
         if (!variables) continue;
