@@ -113,7 +113,7 @@ private:
             line(pad_right(shorten(placing.equation, stub_), stub_), "");
         }
         if (new_equation || last_->term != placing.term) {
-            if (!new_equation) line("", "");
+            if (!new_equation && style_.spaced) line("", "");
             if (!placing.term.empty()) line(placing.term, "");
         }
         line(placing.stub, cells(coefficient, table_.inference(index)));
@@ -171,6 +171,12 @@ TableStyle read_table_style(Options& options, const State& state) {
     style.legend = options.flag("COEFLegend");
     style.stretch = !options.flag("nolstretch");
     style.base_levels = options.flag("BASElevels");
+    if (options.flag("ALLBASElevels")) style.base_levels = true;
+    style.spaced = !options.flag("vsquish");
+    style.constraints = !options.flag("noCNSReport");
+    // These ask for what every table does: it has no rows for empty cells, and shows levels as numbers.
+    options.flag("noEMPTYcells");
+    options.flag("noFVLABel");
     style.omitted = !options.flag("noOMITted");
     return style;
 }

@@ -30,12 +30,16 @@ struct TableStyle {
     bool stretch = true;
     bool base_levels = false;
     bool omitted = true;
+    /// Empty lines around factor terms.
+    bool spaced = true;
+    /// The constraints are listed above the table.
+    bool constraints = true;
 };
 
 /// Reads level(), or else gives the session's.
 double read_level(Options& options, const State& state);
 
-/// Reads level(), cformat(), pformat(), sformat(), noci, nopvalues, coeflegend, nolstretch, baselevels and noomitted.
+/// Reads level(), coeflegend and Stata's display options, such as cformat(), noci and vsquish.
 TableStyle read_table_style(Options& options, const State& state);
 
 /// Names such as xb:x1 are grouped under their equation, and 2.g under its variable.

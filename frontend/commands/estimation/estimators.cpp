@@ -43,7 +43,7 @@ Result replay_command(State& state, const Command& command) {
     if (!state.estimates || macro_or_empty(state.estimates->result, "cmd") != command.name) {
         fail(Rc::no_estimates, "{0} has no model, and the last estimates are not those of {0}", command.name);
     }
-    return replay_estimates(state, *state.estimates, command.options);
+    return (command.name == "regress" ? replay_regress : replay_estimates)(state, *state.estimates, command.options);
 }
 
 }  // namespace

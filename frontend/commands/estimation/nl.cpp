@@ -56,7 +56,7 @@ public:
         log_options_ = optimisation.log;
         method().log_shift = options.number("LNlsq");
         no_constant_ = options.flag("noCONStant");
-        const std::optional<std::string_view> constant = options.text("HASConstant");
+        const std::optional<std::string_view> constant = options.text("Hasconstant");
         if (constant && no_constant_)
             fail_at(*constant, Rc::syntax, "hasconstant() and noconstant contradict each other");
         const bool leaves = options.flag("LEAve");

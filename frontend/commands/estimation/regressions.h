@@ -9,6 +9,9 @@ std::unique_ptr<Estimation> prepare_nl(State& state, const Command& command, con
 std::unique_ptr<Estimation> prepare_nlsur(State& state, const Command& command, const Prefix& prefix);
 std::unique_ptr<Estimation> prepare_regress(State& state, const Command& command, const Prefix& prefix);
 
+/// `replay_estimates`, with the display options that only regress has.
+Result replay_regress(State& state, const Estimates& estimates, std::string_view options);
+
 std::string report_nl(const Result& result, const TableStyle& style);
 std::string report_nlsur(const Result& result, const TableStyle& style);
 std::string report_regress(const Result& result, const TableStyle& style);

@@ -67,7 +67,8 @@ std::string report_header(const Result& result, const std::vector<std::string>& 
 
 std::string report_table(const Result& result, const TableStyle& style) {
     std::string text;
-    if (const Matrix* constraints = result.matrices.find("Cns")) text += list_constraints(*result.table, *constraints);
+    if (const Matrix* constraints = result.matrices.find("Cns"); constraints != nullptr && style.constraints)
+        text += list_constraints(*result.table, *constraints);
     if (const std::string remark = remark_on_variance(result); !remark.empty())
         text += pad_left(remark, kReportWidth) + "\n";
     return text + render_coefficients(*result.table, style);

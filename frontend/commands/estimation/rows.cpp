@@ -21,7 +21,8 @@ std::vector<CommandRow> estimation_commands() {
          "         noconstants hasconstants() variables() derivatives() iterate() ifgnlsiterate() nolog trace title()",
          "nlsur (y1 = {a1}*exp({r}*t)) (y2 = {a2}*exp({r}*t)), ifgnls"},
         {"REGress", run_estimator, kModel, "fit a linear regression",
-         "regress depvar [varlist] [if] [in] [weight] [, noconstant hascons tsscons vce() level()]",
+         "regress depvar [varlist] [if] [in] [weight] [, noconstant hascons tsscons vce() level()\n"
+         "                                             beta eform() noheader notable]",
          "regress y x i.group, vce(robust)"},
     };
 }

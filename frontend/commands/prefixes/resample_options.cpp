@@ -62,8 +62,9 @@ void ResampleOptions::read_display(const State& state, Options& options) {
     eform = options.flag("eform");
     title = unquote(options.text("TItle").value_or(""));
     has_level_ = !options.where("Level").empty();
-    for (const std::string_view pattern : {"cformat", "pformat", "sformat", "noci", "noPValues", "COEFLegend",
-                                           "nolstretch", "BASElevels", "noOMITted"}) {
+    for (const std::string_view pattern :
+         {"cformat", "pformat", "sformat", "noci", "noPValues", "COEFLegend", "nolstretch", "BASElevels",
+          "ALLBASElevels", "noOMITted", "vsquish", "noCNSReport"}) {
         has_style_ = has_style_ || !options.where(pattern).empty();
     }
     style = read_table_style(options, state);

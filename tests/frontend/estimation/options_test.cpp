@@ -195,4 +195,77 @@ TEST_CASE("mistakes are refused with Stata's codes, and leave the last estimates
     for (const auto& [command, rc, mention] : commands) check_refusal(command, rc, mention);
 }
 
+TEST_CASE("an interaction names its factors first, and is found in any order", "[nl]") {
+    Lab lab(Decay().columns());
+    const Result listed = lab.run("nl (y = {xb: c.x##i.g})");
+    CHECK(lab.value("_b[xb:c.x#2.g]") == (*listed.table)["xb:2.g#c.x"].b);
+    check_same_fit(listed, lab.run("nl (y = {a}*x + {b}*2.g + {c}*3.g + {d}*2.g#c.x + {e}*c.x#3.g + {f})"));
+    CHECK(lab.failure("nl (y = {a}*i.g#c.x)").rc == 198);
+    CHECK(lab.run("regress y i.g 2.g").table->size() == 4);
+}
+
+TEST_CASE("o. holds a coefficient at 0, and its variable still marks the sample", "[regress]") {
+    Lab lab(Decay().columns());
+    lab.run("generate some = z if t > 9");
+    const Result plain = lab.run("regress y x 3.g if t > 9");
+    for (const std::string terms : {"x o.some o2.g", "o.some x 1b.g 2o.g 3.g", "x co.some#co.x i.g 2o.g"}) {
+        CAPTURE(terms);
+        const Result fit = lab.run("regress y " + terms);
+        CHECK((*fit.table)["2.g"].b == 0);
+        CHECK(fit.scalars["df_r"] == plain.scalars["df_r"]);
+        CHECK_THAT(errors(fit), Catch::Approx(errors(plain)));
+    }
+}
+
+TEST_CASE("beta gives the slopes of standardised variables", "[regress]") {
+    Lab lab(Decay().columns());
+    const std::string weight = GENERATE("", "[aw=w]", "[fw=f]", "[pw=w]");
+    CAPTURE(weight);
+    const auto spread = [&](const std::string& name) {
+        return lab.run("summarize " + name + (weight == "[pw=w]" ? "[aw=w]" : weight)).scalars["sd"];
+    };
+    const Result fit = lab.run("regress y x z " + weight + ", beta");
+    CHECK(fit.matrices["beta"].values[1] == Approx((*fit.table)["z"].b * spread("z") / spread("y")));
+    lab.run("regress y x z " + weight);
+    CHECK(lab.run("regress, beta").matrices["beta"].values == fit.matrices["beta"].values);
+    CHECK(lab.failure("regress y x, noconstant beta").rc == 198);
+}
+
+TEST_CASE("display options leave out what they name", "[regress]") {
+    std::string text;
+    Lab lab(Decay().columns(), {.callbacks = {.output = [&](std::string_view piece) { text += piece; }}});
+    const auto shown = [&](const std::string& command) {
+        text.clear();
+        lab.run(command);
+        return text;
+    };
+    const std::string whole = shown("regress y x i.g");
+    CHECK_THAT(shown("regress, noheader"), Contains("_cons") && !Contains("R-squared"));
+    const std::string header = shown("regress y x i.g, notable");
+    CHECK(header + shown("regress, noheader") == whole);
+    CHECK_THAT(whole, Contains("  |\n"));
+    CHECK_THAT(shown("regress, vsquish noemptycells nofvlabel"), !Contains("  |\n"));
+    CHECK((*lab.run("regress, eform(Ratio)").table)["x"].b == Approx(lab.value("exp(_b[x])")));
+    CHECK_THAT(shown(kDecay + ", fixed(a 2)"), Contains("( 1)"));
+    CHECK_THAT(shown("nl, nocnsreport"), !Contains("( 1)"));
+}
+
+TEST_CASE("margins takes several predictions, with their covariance", "[nlsur]") {
+    Lab lab(Decay().columns());
+    lab.run("nlsur (y = {a} + {b}*x) (y2 = {c} + {d}*x + {e}*z)");
+    const Result gap = lab.run("lincom _b[/b] - _b[/d]");
+    CHECK(std::isnan(errors(lab.run("margins, nose"))[0]));
+    const Result both = lab.run("margins, dydx(x z) predict(equation(#1)) predict(equation(#2)) post");
+    CHECK((*both.table)["z:1._predict"].b == 0);
+    check_same_fit(gap, lab.run("lincom _b[x:1._predict] - _b[x:2._predict]"));
+}
+
+TEST_CASE("a block may stand on one line, and a parameter's braces open none", "[nl]") {
+    Lab lab(Decay().columns());
+    lab.run("scalar s = 0\nforvalues i = 1/3 { if `i' == 2 { scalar s = s + 10 } else { scalar s = s + 1 } }");
+    CHECK(lab.value("s") == 12);
+    lab.run("if s local slope {b}\nif s { nl (y = { a } + `slope'*x) }\nelse { scalar s = 0 }");
+    CHECK(lab.value("e(k) + s") == 14);
+}
+
 }  // namespace jitfit::testing::oracle
