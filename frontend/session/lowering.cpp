@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "frontend/extensions/registry.h"
+#include "frontend/session/calendar.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/scalar_functions.h"
 #include "frontend/session/shards.h"
@@ -41,6 +42,29 @@ Expr strict_power(Expr base, Expr exponent) {
     if (!exponent.constant() || exponent.is(0)) power = select(is_missing(base), symbolic::missing(), power);
     if (!base.constant() || base.is(1)) power = select(is_missing(exponent), symbolic::missing(), power);
     return power;
+}
+
+/// A number, or a date in the unit that the format of `time` shows.
+double time_point(std::string_view text, const data::Column& time) {
+    const auto shows = [&](std::string_view unit) { return time.format.find(unit) != std::string::npos; };
+    const double point = parse_number(text).value_or(shows("tq")                  ? read_period(text, 4)
+                                                     : shows("tm")                ? read_period(text, 12)
+                                                     : shows("td") || shows("%d") ? read_day(text, "DMY")
+                                                                                  : symbolic::missing());
+    if (!std::isnan(point)) return point;
+    throw Fault(Rc::syntax, fmt::format("'{}' is not a value of {}", text, time.name), text,
+                "For dates such as 1990q1, give tsset the option quarterly, monthly or daily.");
+}
+
+/// tin(a, b), or twithin(a, b), which leaves the ends out. An end may be empty.
+Expr in_time_window(const Syntax& call, const data::Column& column, Expr time) {
+    check_argument_count(call, 2);
+    const auto precedes = [&](Expr a, Expr b) { return call.name == "tin" ? less_equal(a, b) : less(a, b); };
+    const auto end = [&](std::size_t i) { return time.graph().constant(time_point(call.operands[i].name, column)); };
+    Expr inside = equal(is_missing(time), 0.0);
+    if (!call.operands[0].name.empty()) inside = select(precedes(end(0), time), inside, 0.0);
+    if (!call.operands[1].name.empty()) inside = select(precedes(time, end(1)), inside, 0.0);
+    return inside;
 }
 
 }  // namespace
@@ -202,6 +226,11 @@ Expr Lowering::stored(const Syntax& node) {
 }
 
 Expr Lowering::call(const Syntax& node) {
+    if (node.name == "tin" || node.name == "twithin") {
+        const data::Column* time = state_.data.find(state_.time_series.time);
+        if (time == nullptr) throw Fault(Rc::not_found, "time variable not set", node.source, "Declare it with tsset.");
+        return in_time_window(node, *time, input({.variable = time->name}, node));
+    }
     const symbolic::Function* function = symbolic::find_function(node.name);
     if (function == nullptr && state_.registry) function = state_.registry->function(node.name);
     if (function == nullptr) {

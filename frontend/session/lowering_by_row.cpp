@@ -167,7 +167,8 @@ std::optional<std::vector<const data::Column*>> Lowering::variables_read(const S
     const bool sequential =
         node.kind == Syntax::Kind::call && (node.name == "sum" || find_random_function(node.name) != nullptr);
     const bool other_row = node.kind == Syntax::Kind::subscript && !is_matrix_query(node);
-    if (by_position || in_sample || sequential || other_row) return std::nullopt;
+    const bool by_time = node.kind == Syntax::Kind::call && (node.name == "tin" || node.name == "twithin");
+    if (by_position || in_sample || sequential || other_row || by_time) return std::nullopt;
     std::vector<const data::Column*> read;
     if (const data::Column* column = variable_of(node)) read.push_back(column);
     for (const Syntax& operand :

@@ -272,6 +272,11 @@ private:
             node.operands.push_back({.kind = Kind::text, .source = date, .name = date});
             return node;
         }
+        if (node.name == "tin" || node.name == "twithin") {
+            for (const std::string_view date : split_outside(group(), ','))
+                node.operands.push_back({.kind = Kind::text, .source = date, .name = date});
+            return node;
+        }
         arguments(node, ")");
         return node;
     }

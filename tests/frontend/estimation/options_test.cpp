@@ -260,6 +260,17 @@ TEST_CASE("margins takes several predictions, with their covariance", "[nlsur]")
     check_same_fit(gap, lab.run("lincom _b[x:1._predict] - _b[x:2._predict]"));
 }
 
+TEST_CASE("tin() and twithin() select periods in the unit of the time variable", "[nl]") {
+    Lab lab(Decay().columns());
+    CHECK(lab.failure("count if tin(1, 2)").rc == 111);
+    CHECK(lab.failure("tsset t\ncount if tin(1961q1, )").rc == 198);
+    lab.run("tsset t, quarterly");
+    check_same_fit(lab.run(kDecay + " if tin(1961q1, 1969q4)"), lab.run(kDecay + " if t >= 4 & t <= 39"));
+    CHECK(lab.run("count if twithin(1961q1, 1969q4)").scalars["N"] == 34);
+    CHECK(lab.run("count if tin(, 9)").scalars["N"] == 10);
+    CHECK(lab.run("count if string(tin(1970q1,)) == \"1\"").scalars["N"] == 20);
+}
+
 TEST_CASE("a block may stand on one line, and a parameter's braces open none", "[nl]") {
     Lab lab(Decay().columns());
     lab.run("scalar s = 0\nforvalues i = 1/3 { if `i' == 2 { scalar s = s + 10 } else { scalar s = s + 1 } }");
