@@ -13,6 +13,8 @@ constexpr double kSufficientGain = 1e-4;
 constexpr int kRunawaySteps = 3;
 // A squared pivot below this may be the last trace of the gradient, in a direction that is flat at the maximum.
 constexpr double kDoubtfulPivot = 1e-7;
+// Along a direction in which the Hessian's rounding is a larger share of the curvature, that is measured again.
+constexpr double kRoundedCurvature = 1e-9;
 
 // The decrements, as shares of the surface's scale, at which a fit has settled and at which it may be running away.
 struct Thresholds {
@@ -208,6 +210,35 @@ private:
         return trial.value() >= here_.value() - 1e3 * blur() && accept(std::move(trial), 1);
     }
 
+    // The information times `direction`, from exact gradients at `length` times it on either side.
+    VectorXd bend_along(const VectorXd& direction, double length) const {
+        const auto slope_at = [&](double signed_length) -> VectorXd {
+            Spot spot = surface_.moved(here_, signed_length * direction, true);
+            return surface_.differentiate(spot) ? spot.slope : VectorXd::Constant(direction.size(), NAN);
+        };
+        return (slope_at(-length) - slope_at(length)) / (2 * length);
+    }
+
+    // The Hessian has the square of the regressors' condition, and gradients do not. So where it is nearly flat, their
+    // differences in the frame that should make it the identity correct its factor.
+    void sharpen_factor() {
+        const MatrixXd inverse = invert_upper(towards_.r);
+        const MatrixXd frame = towards_.norms.cwiseInverse().asDiagonal() * inverse;
+        const double length = 5e-4 * std::sqrt(scale());
+        MatrixXd unit = MatrixXd::Identity(frame.rows(), frame.cols());
+        for (Index j = 0; j < frame.cols(); ++j) {
+            const double rounding = 0x1p-52 * inverse.col(j).squaredNorm();
+            if (rounding < kRoundedCurvature) continue;
+            const VectorXd near = frame.transpose().lazyProduct(bend_along(frame.col(j), length));
+            const VectorXd change = near - frame.transpose().lazyProduct(bend_along(frame.col(j), 2 * length));
+            // The error that extrapolation leaves is about the square of what it removes.
+            if (!(change.squaredNorm() < 0.01 * rounding && std::abs(near[j] - 1) < 100 * rounding)) continue;
+            unit.col(j) = near + change / 3;
+            unit.row(j) = (near + change / 3).transpose();
+        }
+        towards_.r = product(cholesky_in_order(unit, 0), towards_.r);
+    }
+
     void assign_roles(Maximum& result) const {
         const std::vector<Index>& free = space_.free();
         for (Index j = 0; j < space_.parameters(); ++j) {
@@ -245,6 +276,8 @@ private:
 
         result.concave = towards_.concave || stop == Stop::converged || stop == Stop::runaway;
         if (!towards_.concave && result.concave) towards_ = Direction(here_, scale(), 10 * kDoubtfulPivot);
+        const bool doubtful = towards_.weakest() < kDoubtfulPivot;
+        if (doubtful && stop == Stop::converged && surface_.criterion.traits.compiled && !how_.rough) sharpen_factor();
         result.bread = inverse_from_factor(space_, towards_.r, towards_.norms);
         result.rank = towards_.rank();
         result.ill_conditioned = towards_.weakest() < 1e-5;

@@ -14,6 +14,8 @@ namespace {
 constexpr double kRepeatedMoment = 1e-12;
 // Below this, a variance made from S would lose digits that are shown.
 constexpr double kWeakMoment = 1e-5;
+// Once any instrument is weak, those below this are replaced by what earlier ones leave of them.
+constexpr double kReplacedMoment = 1e-2;
 
 struct MomentProblem {
     MomentProblem(const Engine& shared, const MomentConditions& conditions, const Sample& sample, MomentOptions given)
@@ -27,6 +29,19 @@ struct MomentProblem {
         const std::vector<const double*> columns = inputs.pointers();
         rows.inputs.insert(rows.inputs.begin(), columns.begin(), columns.end());
         instrument_products = sums.instrument_products(engine, rows);
+    }
+
+    // A unit upper triangle B for which the instruments z B are far from collinear. Empty if z already is.
+    MatrixXd better_basis() const {
+        const MatrixXd r = cholesky_in_order(within_equations(instrument_products), kRepeatedMoment);
+        const Eigen::ArrayXd pivots = r.diagonal().array().square() / instrument_products.diagonal().array();
+        if (!(pivots > 0 && pivots < kWeakMoment).any()) return {};
+        const MatrixXd inverse = invert_upper(r);
+        MatrixXd better = MatrixXd::Identity(r.rows(), r.cols());
+        for (Index j = 0; j < r.cols(); ++j) {
+            if (pivots[j] > 0 && pivots[j] < kReplacedMoment) better.col(j).head(j) = r(j, j) * inverse.col(j).head(j);
+        }
+        return better;
     }
 
     MatrixXd within_equations(MatrixXd matrix) const {
@@ -46,7 +61,38 @@ struct MomentProblem {
     Rows rows;
     MomentSums sums;
     MatrixXd instrument_products;
+    /// Unless it is empty, the instruments here are the caller's times this. Only W and S go back to the caller's.
+    MatrixXd basis;
 };
+
+void combine_instruments(const MatrixXd& basis, symbolic::Graph& graph, MomentConditions& conditions) {
+    Index first = 0;
+    for (std::vector<symbolic::Id>& instruments : conditions.instruments) {
+        for (Index j = std::ssize(instruments) - 1; j > 0; --j) {
+            for (Index i = 0; i < j; ++i) {
+                if (const double share = basis(first + i, first + j); share != 0)
+                    instruments[j] = (graph.at(instruments[j]) + share * graph.at(instruments[i])).id();
+            }
+        }
+        first += std::ssize(instruments);
+    }
+    conditions.graph = &graph;
+}
+
+// M (M'M)^-1 for independent columns. Taking each twice from those before it keeps the small entries accurate, which
+// matters when the rows of M differ greatly in size, as they do under winitial(identity).
+MatrixXd dual_columns(MatrixXd q) {
+    MatrixXd r = MatrixXd::Zero(q.cols(), q.cols());
+    for (Index j = 0; j < q.cols(); ++j) {
+        for (Index turn = 0; turn < 2 * j; ++turn) {
+            const double share = q.col(turn % j).dot(q.col(j));
+            q.col(j) -= share * q.col(turn % j);
+            r(turn % j, j) += share;
+        }
+        q.col(j) /= r(j, j) = q.col(j).norm();
+    }
+    return product(q, invert_upper(r).transpose());
+}
 
 [[noreturn]] void refuse_weight_matrix() {
     throw Failure(Failure::Kind::singular_sigma, "the weight matrix is not positive definite");
@@ -123,7 +169,9 @@ private:
             if (!root) root = root_of(problem_.within_equations(products_), true);
         }
         if (!root) refuse_weight_matrix();
-        return *root;
+        const bool is_callers = options_.first == First::identity || options_.first == First::given;
+        return is_callers && problem_.basis.size() > 0 ? product(*root, invert_upper(problem_.basis).transpose())
+                                                       : *root;
     }
 
     std::optional<std::vector<double>> warm_start(const Start& start) const {
@@ -201,6 +249,19 @@ private:
         return moved.maxCoeff() <= options_.round_parameters && change.cwiseAbs().maxCoeff() <= options_.round_weights;
     }
 
+    // `slopes` times the bread.
+    MatrixXd whitened_influence(const MatrixXd& slopes) const {
+        MatrixXd influence = product(slopes, to_eigen(solution_.bread));
+        std::vector<Index> estimated;
+        for (Index j = 0; j < slopes.cols(); ++j) {
+            if (solution_.roles[j] == Role::estimated) estimated.push_back(j);
+        }
+        // More are estimated than the rank if constraints tie them together.
+        if (estimated.size() == solution_.rank)
+            influence(Eigen::all, estimated) = dual_columns(slopes(Eigen::all, estimated));
+        return influence;
+    }
+
     MomentSolution finish() {
         const MomentMeans& means = criterion_.means(solution_.b);
         const bool unadjusted =
@@ -211,12 +272,13 @@ private:
             solution_.bread = sigma * std::move(solution_.bread);
             solution_.efficient = true;
         }
-        const MatrixXd weights = product(root_.transpose(), root_);
+        const MatrixXd callers = problem_.basis.size() > 0 ? product(root_, problem_.basis.transpose()) : root_;
+        const MatrixXd weights = product(callers.transpose(), callers);
         solution_.criterion = root_.lazyProduct(means.moments).squaredNorm();
         solution_.weights = from_eigen(weights);
         solution_.size = means.size;
         // In this order, since W D has the square of the condition of L D.
-        const MatrixXd whitened = product(product(root_, means.slopes), to_eigen(solution_.bread));
+        const MatrixXd whitened = whitened_influence(product(root_, means.slopes));
         solution_.influence = from_eigen(product(root_.transpose(), whitened));
         solution_.residual_products = from_eigen(means.size * means.residual_products);
         return std::move(solution_);
@@ -243,7 +305,16 @@ struct MethodOfMoments::State : MomentProblem {
 
 MethodOfMoments::MethodOfMoments(const Engine& engine, const MomentConditions& conditions, const Sample& sample,
                                  MomentOptions options)
-    : state_(std::make_unique<State>(engine, conditions, sample, std::move(options))) {}
+    : state_(std::make_unique<State>(engine, conditions, sample, options)) {
+    // Sums over nearly collinear instruments, such as a year and its square, lose digits that the rows still have.
+    MatrixXd basis = state_->better_basis();
+    if (basis.size() == 0) return;
+    symbolic::Graph graph = *conditions.graph;
+    MomentConditions combined = conditions;
+    combine_instruments(basis, graph, combined);
+    state_ = std::make_unique<State>(engine, combined, sample, std::move(options));
+    state_->basis = std::move(basis);
+}
 
 MethodOfMoments::~MethodOfMoments() = default;
 
@@ -258,17 +329,20 @@ MomentSolution MethodOfMoments::refit(std::span<const double> start, const Selec
 }
 
 Matrix MethodOfMoments::covariance(const MomentSolution& solution, const MomentCovariance& kind) const {
-    return from_eigen(MomentSteps(*state_, state_->engine, state_->rows).covariance(solution.b, kind));
+    const Matrix own = from_eigen(MomentSteps(*state_, state_->engine, state_->rows).covariance(solution.b, kind));
+    return state_->basis.size() > 0 ? sandwich(from_eigen(invert_upper(state_->basis).transpose()), own) : own;
 }
 
 Matrix MethodOfMoments::variance(const MomentSolution& solution, const MomentCovariance& kind,
                                  const Matrix& covariance) const {
-    const bool well_conditioned = (cholesky_in_order(to_eigen(covariance), kWeakMoment).diagonal().array() != 0).all();
+    const State& s = *state_;
+    const MatrixXd own =
+        s.basis.size() > 0 ? MomentSteps(s, s.engine, s.rows).covariance(solution.b, kind) : to_eigen(covariance);
+    const bool well_conditioned = (cholesky_in_order(own, kWeakMoment).diagonal().array() != 0).all();
     if (well_conditioned || !kind.dependence || kind.independent)
-        return (1 / solution.size) * sandwich(transpose(solution.influence), covariance);
+        return (1 / solution.size) * sandwich(transpose(solution.influence), from_eigen(own));
 
     // S has lost digits that the rows still have.
-    const State& s = *state_;
     const VectorXd centre =
         kind.centred ? s.sums.means(s.engine, s.rows, solution.b).moments : VectorXd::Zero(s.sums.count());
     const Scores rows{transformed(s.sums.contributions(s.rows, solution.b, centre, nullptr),
