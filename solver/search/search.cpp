@@ -117,10 +117,11 @@ private:
     bool is_proper(const Minimum& minimum) {
         if (!minimum.converged()) return false;
         if (minimum.identified() && loose_parameters(objective_, minimum.last).empty()) return true;
-        if (anatomy().nonlinear.empty()) return true;
-        if (!minimum.identified()) return !expedition().degenerate_at(minimum.b);
         // An estimate may just happen to be near zero; one that is running off keeps promising a gain.
-        return minimum.last.predicted() <= 1e-10 * minimum.value && !minimum.last.ill_conditioned;
+        const bool at_rest = minimum.last.predicted() <= 1e-10 * minimum.value && !minimum.last.ill_conditioned;
+        // The anatomy comes last, since that of a black box takes several passes for each parameter.
+        if ((minimum.identified() && at_rest) || anatomy().nonlinear.empty()) return true;
+        return !minimum.identified() && !expedition().degenerate_at(minimum.b);
     }
 
     // Without a search, a point where a parameter is idle may be a saddle, as 0 is for a * b. It is if a nudge leads
