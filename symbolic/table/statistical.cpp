@@ -64,6 +64,38 @@ Expr gamma_density(Expr shape, Expr x) {
     return if_positive(shape, select(less(x, 0.0), 0.0, inside));
 }
 
+Expr normal_density(Args x) {
+    const Expr density = kInverseRootTwoPi * gaussian(standardised(x));
+    return x.size() == 1 ? density : density * if_positive(x.back(), 1.0 / x.back());
+}
+
+// weibullden(shape, scale, x).
+Expr weibull_density(Args x) {
+    const Expr scaled = x[2] / x[1];
+    const Expr inside = x[0] / x[1] * exp(absorb(x[0] - 1.0, ln(scaled)) - power(scaled, x[0]));
+    return if_positive(x[0], if_positive(x[1], select(less(x[2], 0.0), 0.0, inside)));
+}
+
+// The chance of so many successes and failures, in any of exp(log_orders) orders.
+Expr trials_probability(Expr log_orders, Expr successes, Expr failures, Expr p) {
+    const Expr inside = exp(log_orders + absorb(successes, ln(p)) + absorb(failures, call("ln1p", {-p})));
+    return select(less(p * (1.0 - p), 0.0), missing(), inside);
+}
+
+// binomialp(n, k, p).
+Expr binomial_probability(Args x) {
+    const Expr n = whole(x[0]), k = whole(x[1]);
+    const Expr orders = lngamma(n + 1.0) - lngamma(k + 1.0) - lngamma(n - k + 1.0);
+    return select(less(k * (n - k), 0.0), 0.0, trials_probability(orders, k, n - k, x[2]));
+}
+
+// nbinomialp(n, k, p): k failures before success n, which need not be whole.
+Expr negative_binomial_probability(Args x) {
+    const Expr k = whole(x[1]);
+    const Expr orders = lngamma(x[0] + k) - lngamma(k + 1.0) - lngamma(x[0]);
+    return if_positive(x[0], select(less(k, 0.0), 0.0, trials_probability(orders, x[0], k, x[2])));
+}
+
 Expr binomial_tail(Expr n, Expr k, Expr p) {
     return select(less_equal(k, 0.0), 1.0, select(less(n, k), 0.0, call("ibeta", {k, n - k + 1.0, p})));
 }
@@ -147,16 +179,7 @@ constexpr Function kStatistical[] = {
         .unbounded = true,
         .smooth_on = kUnit,
     },
-    {
-        .name = "normalden",
-        .optional = 2,
-        .define =
-            [](Args x) {
-                const Expr density = kInverseRootTwoPi * gaussian(standardised(x));
-                return x.size() == 1 ? density : density * if_positive(x.back(), 1.0 / x.back());
-            },
-        .smooth_on = kPositive,
-    },
+    {.name = "normalden", .optional = 2, .define = normal_density, .smooth_on = kPositive},
     {
         .name = "lnnormalden",
         .optional = 2,
@@ -308,6 +331,20 @@ constexpr Function kStatistical[] = {
      .arity = 2,
      .define = [](Args x) { return gamma_density(whole(x[1]) + 1.0, x[0]); },
      .smooth_on = {1.1, 1.9}},
+    {.name = "binomialp", .arity = 3, .define = binomial_probability, .smooth_on = {}},
+    {.name = "nbinomialp", .arity = 3, .define = negative_binomial_probability, .smooth_on = {}},
+    {.name = "exponentialden",
+     .arity = 2,
+     .define = [](Args x) { return if_positive(x[0], select(less(x[1], 0.0), 0.0, exp(-x[1] / x[0]) / x[0])); },
+     .smooth_on = kPositive},
+    {.name = "weibullden", .arity = 3, .define = weibull_density, .smooth_on = kPositive},
+    // The names before Stata 9, which older programs still use.
+    {.name = "norm", .define = [](Args x) { return call("normal", {x[0]}); }},
+    {.name = "normprob", .define = [](Args x) { return call("normal", {x[0]}); }},
+    {.name = "normd", .define = normal_density},
+    {.name = "normden", .optional = 2, .define = normal_density, .smooth_on = kPositive},
+    {.name = "invnorm", .define = [](Args x) { return call("invnormal", {x[0]}); }, .smooth_on = kUnit},
+    {.name = "lnfact", .define = [](Args x) { return call("lnfactorial", {x[0]}); }, .smooth_on = {}},
 };
 
 }  // namespace
