@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "frontend/reports/format.h"
+#include "frontend/session/coefficient_names.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/derivative.h"
 #include "symbolic/evaluator.h"
@@ -100,7 +101,7 @@ std::string short_number(double value) { return std::string(trim(format_number(v
 
 std::optional<std::size_t> coefficient_in(const State& state, const CoefficientTable& table, const Syntax& node,
                                           BareNames names) {
-    if (node.kind == Syntax::Kind::coefficient && !node.standard_error) return require_coefficient(table, node);
+    if (node.kind == Syntax::Kind::coefficient && !node.standard_error) return require_estimated(state, table, node);
     if (node.kind != Syntax::Kind::name || names == BareNames::variables || node.name == "_pi") return std::nullopt;
     if (state.scalars.contains(node.source)) {
         // A scalar's exact name wins over the abbreviation of a coefficient's.

@@ -1,7 +1,8 @@
 // Which coefficient a user means.
+#include "frontend/session/coefficient_names.h"
+
 #include <algorithm>
 
-#include "frontend/session/lowering.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
@@ -105,6 +106,20 @@ std::size_t require_coefficient(const CoefficientTable& table, const Syntax& nod
     if (advice.empty() && labels.size() <= 12) advice = "The coefficients are " + join(labels, ", ") + ".";
     const std::string equation = bare || node.prefix.empty() ? "" : fmt::format("[{}]", node.prefix);
     throw Fault(Rc::not_found, fmt::format("no coefficient named '{}{}'", equation, name), node.source, advice);
+}
+
+std::size_t require_estimated(const State& state, const CoefficientTable& table, const Syntax& node) {
+    const Result* last = state.estimates ? &state.estimates->result : nullptr;
+    const bool is_last = last != nullptr && last->table && &*last->table == &table;
+    const std::string* dependent = is_last ? last->macros.find("depvar") : nullptr;
+    const CoefficientName wanted =
+        node.prefix.empty() ? split_coefficient(node.name) : CoefficientName{trim(node.prefix), node.name};
+    if (dependent != nullptr && wanted.equation == *dependent && !find_coefficient(table, node.name, node.prefix)) {
+        const std::optional<std::size_t> found = find_coefficient(table, wanted.member);
+        if (found && table.coefficients[*found].name.find(':') == std::string::npos && !table.coefficients[*found].free)
+            return *found;
+    }
+    return require_coefficient(table, node);
 }
 
 }  // namespace jitfit::frontend

@@ -6,6 +6,7 @@
 
 #include "frontend/extensions/registry.h"
 #include "frontend/session/calendar.h"
+#include "frontend/session/coefficient_names.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/scalar_functions.h"
 #include "frontend/session/shards.h"
@@ -200,7 +201,7 @@ double Lowering::coefficient(const Syntax& node) const {
                     fmt::format("there are no estimates for '{}'", node.source), node.source);
     }
     const CoefficientTable& table = *state_.estimates->result.table;
-    const std::size_t index = require_coefficient(table, node);
+    const std::size_t index = require_estimated(state_, table, node);
     if (!node.standard_error) return table.coefficients[index].b;
     return table.V.empty() ? symbolic::missing() : std::sqrt(table.V[index * table.size() + index]);
 }

@@ -96,8 +96,10 @@ public:
     RowStatistic read() {
         const std::string_view equation = options_.text("EQuation").value_or("");
         const bool counts = is_count_model(predictor_.result);
-        const bool with_offset = !is_index_model(predictor_.result) || !options_.flag("noOFFset");
-        if (flag("xb")) return {linear_index(predictor_, equation, with_offset), "Linear prediction", false};
+        const bool by_ml = predictor_.result.macros.find("ml_method") != nullptr;
+        const bool with_offset = !(by_ml || is_index_model(predictor_.result)) || !options_.flag("noOFFset");
+        if (flag("xb") || (by_ml && !with_offset))
+            return {linear_index(predictor_, equation, with_offset), "Linear prediction", false};
         if (predictor_.result.cmd == "gmm") return read_of_moments(equation);
 
         equation_ = predictor_.find_equation(equation);
@@ -195,6 +197,11 @@ symbolic::Expr linear_index(Predictor& predictor, std::string_view name, bool wi
         const symbolic::Expr mean = predictor.prediction(predictor.find_equation(name));
         if (mean.node().op != symbolic::Op::call) fail(Rc::not_after_this_fit, "this model has no linear index");
         return with_offset ? mean.arg(0) : without_offset(mean.arg(0));
+    }
+    // An equation of ml is a combination and any offset, or a free parameter.
+    if (result.macros.find("ml_method") != nullptr) {
+        const symbolic::Expr index = predictor.prediction(predictor.find_equation(name));
+        return with_offset ? index : without_offset(index);
     }
     const std::vector<Combination>& combinations = predictor.model.combinations;
     for (std::size_t i = 0; i < combinations.size(); ++i) {

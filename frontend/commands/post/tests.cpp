@@ -210,6 +210,26 @@ std::vector<std::size_t> coefficients_matching(const State& state, const Coeffic
     return places;
 }
 
+/// A list of bare names stands for their coefficients in every equation, as in Stata.
+std::vector<solver::Constraint> restrictions_to_test(State& state, const CoefficientTable& table,
+                                                     std::string_view text) {
+    std::vector<solver::Constraint> restrictions = parse_restrictions(state, table, text);
+    if (text.find_first_of("=[(:/+-*") != std::string_view::npos) return restrictions;
+    const auto member = [&](std::size_t j) {
+        const std::string_view name = table.coefficients[j].name;
+        return name.substr(std::min(name.find(':'), name.size()));
+    };
+    for (std::size_t i = 0, named = restrictions.size(); i < named; ++i) {
+        const std::size_t first =
+            std::ranges::find(restrictions[i].coefficients, 1) - restrictions[i].coefficients.begin();
+        for (std::size_t j = first + 1; j < table.size() && !member(first).empty(); ++j) {
+            if (member(j) == member(first))
+                restrictions.emplace_back(solver::Constraint{std::vector<double>(table.size())}).coefficients[j] = 1;
+        }
+    }
+    return restrictions;
+}
+
 }  // namespace
 
 Result run_test(State& state, const Command& command) {
@@ -228,7 +248,7 @@ Result run_test(State& state, const Command& command) {
     std::vector<solver::Constraint> restrictions;
     if (accumulate || parts.empty()) restrictions = previous_restrictions(state, table, options.where("Accumulate"));
     for (const std::string_view part : parts) {
-        std::ranges::move(parse_restrictions(state, table, part), std::back_inserter(restrictions));
+        std::ranges::move(restrictions_to_test(state, table, part), std::back_inserter(restrictions));
     }
     return test_restrictions(state, table, restrictions, how, list_only);
 }
