@@ -249,14 +249,60 @@ TEST_CASE("gmm on several equations with common instruments is seemingly unrelat
     CHECK((*apart.table)["e"].b == Approx((*lab.run("regress w z1").table)["z1"].b).epsilon(1e-10));
 }
 
-TEST_CASE("gmm keeps five digits of its variance with a year and its square", "[gmm]") {
+TEST_CASE("a year and its square cost the variance few digits", "[gmm][likelihood]") {
     Lab lab;
     make_likelihood_data(lab);
     lab.run("generate year = 1990 + id\ngenerate near = id - 12");
-    const Result raw = lab.run("gmm (y - exp({xb: year c.year#c.year _cons})), instruments(year c.year#c.year)");
-    const Result centred = lab.run("gmm (y - exp({xb: near c.near#c.near _cons})), instruments(near c.near#c.near)");
-    // The cross products have a condition of 1e11, so their own rounding leaves five digits.
-    CHECK(raw.table->inference(1).se == Approx(centred.table->inference(1).se).epsilon(2e-5));
+    // The cross products have a condition of 1e11, so their own rounding would leave five digits.
+    const std::string moments = "gmm (y - exp({xb: $t c.$t#c.$t _cons})), instruments($t c.$t#c.$t";
+    for (const std::string& model :
+         {moments + ")", moments + " z1)", moments + " z1) onestep vce(unadjusted)",
+          std::string("poisson y $t c.$t#c.$t"), std::string("nbreg nb $t c.$t#c.$t x, vce(robust)")}) {
+        CAPTURE(model);
+        const Inference raw = lab.run("global t year\n" + model).table->inference(1);
+        const Inference centred = lab.run("global t near\n" + model).table->inference(1);
+        CHECK(raw.b == Approx(centred.b).epsilon(1e-7));
+        CHECK(raw.se == Approx(centred.se).epsilon(1e-7));
+    }
+}
+
+TEST_CASE("a just identified gmm has one variance, however badly W is scaled", "[gmm]") {
+    Lab lab;
+    make_likelihood_data(lab);
+    lab.run("generate year = 1990 + id");
+    const std::string model = "gmm (y - {xb: year _cons}), instruments(year) onestep";
+    check_same_fit(lab.run(model + " winitial(identity)"), lab.run(model), 1, 1e-7);
+}
+
+TEST_CASE("W and S are those of the given instruments, however collinear", "[gmm]") {
+    Lab lab;
+    make_likelihood_data(lab);
+    lab.run("generate close = z1 + z2/1000");
+    const std::string model = "gmm (v - {xb: w _cons}), instruments(z1 close) ";
+    const Result two_step = lab.run(model);
+    lab.run("matrix W = e(W)\npredict u, residuals\ngenerate square = (u*close)^2\nmatrix S = e(S)");
+    CHECK(lab.run("summarize square").scalars["mean"] == Approx(lab.run("display S[2,2]").scalars["value"]));
+    check_same_fit(lab.run(model + "onestep winitial(W)"), two_step, 1, 1e-7);
+}
+
+TEST_CASE("densities, older names and options that Stata's likelihoods use", "[likelihood]") {
+    Lab lab;
+    make_likelihood_data(lab);
+    check_same_fit(lab.run("mlexp (ln(binomialp(1, d, normprob({xb: x _cons}))))"), lab.run("probit d x"));
+    check_same_fit(lab.run("mlexp (ln(nbinomialp(exp(-{a}), nb, invlogit(-{a} - {m}))))"),
+                   lab.run("mlexp (lngamma(nb + exp(-{a})) - lngamma(exp(-{a})) + nb*({a} + {m})"
+                           " - (nb + exp(-{a}))*ln(1 + exp({a} + {m})))"));
+    check_same_fit(lab.run("mlexp (ln(exponentialden({b=1}, span)))"),
+                   lab.run("mlexp (ln(weibullden(1, {b=1}, span)))"));
+    CHECK(lab.run("display weibullden(2, 4, 2)").scalars["value"] == Approx(0.25 * std::exp(-0.25)));
+    CHECK(lab.run("display binomialp(5, 2, 0.25)").scalars["value"] == Approx(270.0 / 1024));
+    CHECK(lab.run("nbreg nb x, nolrtest").scalars.find("chi2_c") == nullptr);
+
+    check_same_fit(lab.run("poisson y x, technique(bhhh)"), lab.run("poisson y x, vce(opg)"));
+    const double slope = (*lab.run("poisson y x").table)["x"].b;
+    CHECK(lab.run("display _b[y:x]").scalars["value"] == slope);
+    CHECK(lab.run("test [y]x").scalars["chi2"] == lab.run("test x").scalars["chi2"]);
+    CHECK(lab.run("capture test [nb]x\ndisplay _rc").scalars["value"] == 111);
 }
 
 TEST_CASE("gmm converges on a mean of 0, where nothing sets a scale", "[gmm]") {

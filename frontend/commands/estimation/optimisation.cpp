@@ -10,7 +10,9 @@ namespace {
 
 void read_search(std::string_view text, solver::FitOptions& fit) {
     const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    const std::string_view choice = trim(text.substr(0, comma));
+    std::string_view choice = trim(text.substr(0, comma));
+    // As ml has it. A search prints nothing in any case.
+    if (abbreviates(choice, "Quietly")) choice = "on";
     Options options(text.substr(std::min(comma + 1, text.size())));
     fit.seed = options.integer("rseed", 0, 2'147'483'647).value_or(0);
     options.finish();

@@ -40,6 +40,7 @@ public:
           has_constant_(!options.flag("noCONStant")),
           offset_(options.text("OFFset")),
           exposure_(family_.counts ? options.text("Exposure") : std::nullopt),
+          tests_dispersion_(!family_.dispersion.empty() && !options.flag("noLRtest")),
           builder_(state, {}) {
         options.finish();
         if (offset_ && exposure_)
@@ -228,7 +229,8 @@ private:
             state.note(fmt::format("{} is 0: the data show no overdispersion, and these estimates are those of poisson",
                                    family_.dispersion));
         }
-        if (!poisson_value_ || !trusted || maximum.roles.back() != solver::Role::estimated) return;
+        if (!tests_dispersion_ || !poisson_value_ || !trusted || maximum.roles.back() != solver::Role::estimated)
+            return;
         // The null lies on the boundary, so half of the statistic's distribution is a mass at 0.
         const double statistic = maximum.runaway.empty() ? std::max(0.0, 2 * (maximum.value - *poisson_value_)) : 0;
         result.scalars.set("ll_c", *poisson_value_);
@@ -241,6 +243,7 @@ private:
     const bool has_constant_;
     const std::optional<std::string_view> offset_;
     const std::optional<std::string_view> exposure_;
+    const bool tests_dispersion_;
     std::optional<Input> offset_input_;
     ModelBuilder builder_;
     symbolic::Id log_likelihood_ = 0;

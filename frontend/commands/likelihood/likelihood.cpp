@@ -53,9 +53,14 @@ LikelihoodEstimation::LikelihoodEstimation(State& session, const Command& typed,
         throw Fault(Rc::syntax, fmt::format("{} does not take {}()", command.name, bound), options.where(bound),
                     "keep a parameter in range by its form, as in exp({lnsigma})");
     }
-    if (const auto technique = options.text("TECHnique"); technique && *technique != "nr") {
-        fail_at(*technique, Rc::syntax, "the only technique is nr, Newton-Raphson");
+    const std::string_view technique = options.text("TECHnique").value_or("nr");
+    for (const std::string_view word : split_words(technique)) {
+        if (word != "nr" && word != "bhhh" && word != "bfgs" && word != "dfp" && !parse_number(word))
+            fail_at(word, Rc::syntax, "technique() takes nr, bhhh, bfgs and dfp");
     }
+    if (technique != "nr") state.note(fmt::format("Newton-Raphson is used in place of technique({})", technique));
+    // The one way in which a technique changes Stata's results.
+    if (technique == "bhhh" && vce.name == "oim" && vce.source.empty() && !prefix.owns_variance) vce.name = "opg";
 }
 
 void LikelihoodEstimation::prepare(symbolic::Id log_likelihood) {

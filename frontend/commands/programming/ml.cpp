@@ -1,5 +1,7 @@
 // The subcommands of ml. Between them the session keeps only the text of the model and its starting values.
 #include "frontend/commands/estimation/diagnoses.h"
+#include "frontend/commands/estimation/report.h"
+#include "frontend/commands/prefixes/prefixes.h"
 #include "frontend/commands/programming/commands.h"
 #include "frontend/commands/programming/ml_estimation.h"
 #include "frontend/syntax/text.h"
@@ -21,15 +23,48 @@ void keep_ml_start(State& state, const Model& model, const solver::Start& start)
     }
 }
 
+/// The option svy stands for the prefix.
+Result maximise_ml(State& state, const Command& command) {
+    const MlStatement statement(state, command);
+    const Options options(statement.parts.options);
+    if (options.where("svy").empty()) return run_estimator(state, command);
+    const std::string body = fmt::format("ml {}", command.arguments);
+    Command prefix{.line = command.line, .name = "svy"};
+    prefix.options = options.where("SUBpop");
+    prefix.body = body;
+    return run_svy(state, prefix);
+}
+
+/// ml display, with the first equation's coefficients as ratios if that is asked for.
+Result display_ml(State& state, const Command& command) {
+    Options options(command.options);
+    bool ratios = options.flag_or_text("EForm").has_value();
+    for (const std::string_view name : {"hr", "IRr", "or", "RRr"}) ratios = options.flag(name) || ratios;
+    Estimates shown = state.require_estimates();
+    if (ratios && shown.result.table) {
+        std::vector<Coefficient>& all = shown.result.table->coefficients;
+        const std::string first = all.front().name.substr(0, all.front().name.find(':') + 1);
+        for (Coefficient& each : all) each.eform = !each.free && each.name.starts_with(first);
+    }
+    return replay_estimates(state, shown, options.rest());
+}
+
 Result define_ml_model(State& state, const Command& command) {
-    if (Options(command.options).flag("MAXimize")) return run_estimator(state, command);
+    if (Options(command.options).flag("MAXimize")) return maximise_ml(state, command);
     const MlEstimation estimation(state, command, {});
     // Its init() becomes the stored start, so that ml init and ml search can replace it.
     Options options(command.options);
     const ParameterOptions given{.starts = options.text("INit")};
     const solver::Start start = starting_values(state, given, estimation.parsed);
     const std::string_view model = trim(command.arguments.substr(0, find_outside(command.arguments, ",")));
-    state.ml = std::make_shared<MlProblem>(MlProblem{.model = std::string(model), .options = options.rest()});
+    // The last estimates may be others by the time of ml maximize.
+    std::string null_model;
+    if (options.flag("CONTinue") && options.where("lf0").empty()) {
+        const Result& last = state.require_estimates().result;
+        null_model = fmt::format(" lf0({} {})", scalar_or_missing(last, "rank"), scalar_or_missing(last, "ll"));
+    }
+    state.ml =
+        std::make_shared<MlProblem>(MlProblem{.model = std::string(model), .options = options.rest() + null_model});
     keep_ml_start(state, estimation.parsed.model, start);
     return {};
 }
@@ -89,6 +124,8 @@ std::unique_ptr<Estimation> prepare_ml(State& state, const Command& command, con
     if (!estimation->at_once && !abbreviates(command.main, "MAXimize")) {
         fail_at(command.main, Rc::syntax, "only ml maximize, or ml model with the option maximize, gives estimates");
     }
+    if (estimation->survey && prefix.name != "svy")
+        fail(Rc::not_allowed, "the option svy is not allowed under the {} prefix", prefix.name);
     estimation->connect();
     return estimation;
 }
@@ -97,11 +134,10 @@ Result run_ml(State& state, const Command& command) {
     const std::string_view action = leading_name(command.main);
     if (abbreviates(action, "MODel")) return define_ml_model(state, command);
     if (action == "init") return initialise_ml(state, command);
-    if (abbreviates(command.main, "MAXimize")) return run_estimator(state, command);
+    if (abbreviates(command.main, "MAXimize")) return maximise_ml(state, command);
     if (abbreviates(command.main, "SEArch")) return search_ml(state, command);
     if (command.main == "check") return check_ml(state, command);
-    if (command.main.empty() || abbreviates(command.main, "DIsplay"))
-        return replay_estimates(state, state.require_estimates(), command.options);
+    if (command.main.empty() || abbreviates(command.main, "DIsplay")) return display_ml(state, command);
     if (command.arguments != "clear") {
         throw Fault(Rc::syntax, fmt::format("'ml {}' is not supported", command.main), command.main,
                     "ml takes model, init, search, check, maximize, display and clear.");

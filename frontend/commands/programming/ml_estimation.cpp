@@ -4,19 +4,22 @@
 #include <array>
 #include <cmath>
 
+#include "frontend/commands/estimation/report.h"
 #include "frontend/programs/ml/derivatives.h"
 #include "frontend/programs/scopes.h"
 #include "frontend/session/evaluate.h"
 #include "frontend/syntax/text.h"
+#include "symbolic/special.h"
 
 namespace jitfit::frontend {
 namespace {
 
-constexpr std::array<MlMethod, 7> kMlMethods{{
+constexpr std::array<MlMethod, 8> kMlMethods{{
     {"lf", MlMethod::Kind::indices},
     {"lf0", MlMethod::Kind::rows},
     {"lf1", MlMethod::Kind::rows},
     {"lf2", MlMethod::Kind::rows},
+    {"gf0", MlMethod::Kind::rows},
     {"d0", MlMethod::Kind::total, 0},
     {"d1", MlMethod::Kind::total, 1},
     {"d2", MlMethod::Kind::total, 2},
@@ -57,14 +60,28 @@ MlEstimation::MlEstimation(State& session, const Command& typed, const Prefix& a
     : MlStatement(session, typed),
       LikelihoodEstimation(session, parts, asked),
       at_once(options.flag("MAXimize")),
+      survey(options.flag("svy")),
       as_written_(options.flag("aswritten")),
+      keeps_missing_(options.flag("MISSing")),
+      shown_(!options.flag("noOUTput")),
       title_(options.text("TItle")),
+      tested_(options.integer("WALDtest", -1000, 1000).value_or(-1)),
       evaluator_(session, parsed.model) {
     if (options.flag("negh")) hessian_sign_ = -1;
     const bool keeps_rows = options.flag("noPRESERVE");
+    // What this asks for always holds: no variable is dropped before the fit.
+    options.flag("COLlinear");
+    if (options.text("SUBpop") && !survey) fail_at(options.where("SUBpop"), Rc::syntax, "subpop() goes only with svy");
+    read_null_model();
     options.finish();
     ModelBuilder builder(state, {});
     read_model(builder);
+    for (const Input& input : builder.inputs()) {
+        if (keeps_missing_ && is_incomplete(input)) {
+            fail_at(options.where("MISSing"), Rc::invalid_data,
+                    "{} is missing in the sample, which only a dependent variable may be", input.name());
+        }
+    }
     settle_model(builder);
     for (std::size_t j = 0; j < parsed.model.parameters(); ++j) {
         const auto stored = stored_start.find(parsed.model.parameter(j).label());
@@ -78,6 +95,31 @@ MlEstimation::MlEstimation(State& session, const Command& typed, const Prefix& a
     }
 }
 
+void MlEstimation::read_null_model() {
+    if (options.flag("CONTinue")) {
+        const Result& last = state.require_estimates().result;
+        null_model_ = {scalar_or_missing(last, "rank"), scalar_or_missing(last, "ll")};
+        if (std::isnan(null_model_->first + null_model_->second))
+            fail_at(options.where("CONTinue"), Rc::no_estimates, "continue needs estimates with e(ll) and e(rank)");
+        for (std::size_t j = 0; last.table && j < last.table->size(); ++j)
+            stored_start.emplace(last.table->coefficients[j].label(), last.table->coefficients[j].b);
+    }
+    if (const auto given = options.text("lf0")) {
+        const std::vector<std::string_view> words = split_words(*given);
+        if (words.size() != 2 || !parse_number(words[0]) || !parse_number(words[1]))
+            fail_at(*given, Rc::syntax, "lf0() takes the null model's number of parameters and its log likelihood");
+        null_model_ = {*parse_number(words[0]), *parse_number(words[1])};
+    }
+}
+
+bool MlEstimation::is_incomplete(const Input& input) const {
+    const data::Column column = input_column(state, input);
+    for (std::size_t row = 0; row < column.values.size(); ++row) {
+        if (sample.rows.has(row) && std::isnan(column.values[row])) return true;
+    }
+    return false;
+}
+
 void MlEstimation::read_model(ModelBuilder& builder) {
     std::string_view rest = command.main;
     take_leading_name(rest);
@@ -85,7 +127,7 @@ void MlEstimation::read_model(ModelBuilder& builder) {
     const auto row = std::ranges::find(kMlMethods, method, &MlMethod::name);
     if (row == kMlMethods.end()) {
         throw Fault(Rc::syntax, fmt::format("ml has no method '{}'", method), method,
-                    "The methods are lf, lf0, lf1, lf2, d0, d1 and d2.");
+                    "The methods are lf, lf0, lf1, lf2, gf0, d0, d1 and d2.");
     }
     evaluator_.method = *row;
     evaluator_.program = find_program(state, require_name(program));
@@ -119,10 +161,12 @@ void MlEstimation::read_equation(ModelBuilder& builder, std::string_view equatio
     std::string_view regressors = inside.substr(0, comma);
     std::optional<Input> observed;
     if (const std::size_t equals = find_outside(regressors, "="); equals != std::string_view::npos) {
-        for (const Input& dependent : parse_inputs(regressors.substr(0, equals), state.data)) {
-            builder.variable(dependent);
+        const Inputs dependents = parse_inputs(regressors.substr(0, equals), state.data);
+        for (const Input& dependent : dependents) {
             evaluator_.dependents.push_back(dependent.name());
-            if (!observed) observed = dependent;
+            if (keeps_missing_ && is_incomplete(dependent)) continue;
+            builder.variable(dependent);
+            if (dependent == dependents.front()) observed = dependent;
         }
         regressors.remove_prefix(equals + 1);
     }
@@ -220,15 +264,36 @@ void MlEstimation::check(std::span<const double> b) {
     state.print(fmt::format("{} gives the derivatives that differences give: passed\n", name));
 }
 
-void MlEstimation::complete(const solver::Maximum& maximum, Result& result) {
-    if (traced_) confirm_likelihood(state, evaluator_, *traced_, maximum.b, sample.rows);
+void MlEstimation::store_model_test(const solver::Maximum& maximum, Result& result) const {
+    if (null_model_) result.scalars.set("ll_0", null_model_->second);
+    const bool trusted = !vce.is_sandwich() && !prefix.owns_variance && maximise_options.constraints.empty();
+    if (null_model_ && tested_ < 0 && trusted) {
+        const double df = static_cast<double>(maximum.rank) - null_model_->first;
+        result.scalars.set("df_m", df);
+        result.scalars.set("chi2", 2 * (maximum.value - null_model_->second));
+        result.scalars.set("p", symbolic::chi2_tail(df, result.scalars["chi2"]));
+        result.macros.set("chi2type", "LR");
+        return;
+    }
+    const std::size_t equations = std::min<std::size_t>(std::abs(tested_), equation_names_.size());
+    const std::size_t end = equations == 0 ? 0 : evaluator_.places_of(equations - 1).second;
     std::vector<std::size_t> slopes;
-    for (auto [place, end] = evaluator_.places_of(0); place < end; ++place) {
+    for (std::size_t place = 0; place < end; ++place) {
         const Coefficient& coefficient = parsed.model.coefficients[place];
         const std::optional<std::size_t> parameter = parsed.model.parameter_at(place);
         if (parameter && !coefficient.free && !coefficient.name.ends_with(":_cons")) slopes.push_back(*parameter);
     }
     if (!slopes.empty()) store_wald_test(slopes, result);
+}
+
+Result MlEstimation::post(Estimates estimates) {
+    const Override quietly(state.quiet, state.quiet || !shown_);
+    return Estimation::post(std::move(estimates));
+}
+
+void MlEstimation::complete(const solver::Maximum& maximum, Result& result) {
+    if (traced_) confirm_likelihood(state, evaluator_, *traced_, maximum.b, sample.rows);
+    store_model_test(maximum, result);
     result.scalars.set("k_eq", static_cast<double>(equation_names_.size()));
     result.scalars.set("k_dv", static_cast<double>(evaluator_.dependents.size()));
     result.macros.set("depvar", join(evaluator_.dependents));

@@ -27,18 +27,30 @@ public:
     /// Tests the program at `b`, and prints what has passed.
     void check(std::span<const double> b);
 
-    /// The option `maximize` was given.
+    Result post(Estimates estimates) override;
+
+    /// The options `maximize` and `svy` were given.
     const bool at_once;
+    const bool survey;
 
 private:
+    void read_null_model();
+    bool is_incomplete(const Input& input) const;
     void read_model(ModelBuilder& builder);
     void read_equation(ModelBuilder& builder, std::string_view equation);
     solver::Maximand as_written();
     solver::TotalObjective total_objective();
+    void store_model_test(const solver::Maximum& maximum, Result& result) const;
     void complete(const solver::Maximum& maximum, Result& result) override;
 
     const bool as_written_;
+    const bool keeps_missing_;
+    const bool shown_;
     const std::optional<std::string_view> title_;
+    /// As waldtest() has it: so many equations are tested, and a negative number prefers the likelihood ratio.
+    const long tested_;
+    /// The rank and the log likelihood of the model that this one is tested against.
+    std::optional<std::pair<double, double>> null_model_;
     std::optional<double> hessian_sign_;
     std::vector<std::string> equation_names_;
     MlEvaluator evaluator_;

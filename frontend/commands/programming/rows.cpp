@@ -59,8 +59,8 @@ std::vector<CommandRow> program_commands() {
          "ereturn scalar | local | matrix NAME = VALUE",
          "ereturn list"},
         {"ml", run_ml, kModel, "Maximise a likelihood that is written as a program",
-         "ml model lf|lf0|lf1|lf2|d0|d1|d2 PROGRAM ([NAME:] [DEPVARS =] [VARLIST]) ... [/NAME] [if] [in] [weight]\n"
-         "      [, maximize init() vce() constraints() title() aswritten negh nopreserve]\n"
+         "ml model lf|lf0|lf1|lf2|gf0|d0|d1|d2 PROGRAM ([NAME:] [DEPVARS =] [VARLIST]) ... [/NAME] [if] [in] [weight]\n"
+         "      [, maximize init() vce() constraints() title() svy missing continue aswritten negh nopreserve]\n"
          "ml init VALUES | search [, repeat(#)] | check | maximize [, options] | display | clear",
          "program squares\n    args lnf xb\n    replace `lnf' = -($ML_y1 - `xb')^2\nend\n"
          "ml model lf squares (rate = conc), vce(robust) maximize"},

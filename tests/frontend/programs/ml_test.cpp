@@ -127,4 +127,44 @@ TEST_CASE("a likelihood that is no sum over rows runs as written, on the sample 
                          1e-3);
 }
 
+TEST_CASE("after ml, an equation has its offset and a bare name is tested in all equations", "[programs]") {
+    Lab lab = ml_lab();
+    lab.run("poisson y x, exposure(w)\npredict whole, xb\npredict bare, xb nooffset");
+    lab.run("ml model lf count_lf (y = x, exposure(w)), maximize\npredict with\npredict without, nooffset");
+    CHECK(lab.value("with[1]") == Approx(lab.value("whole[1]")));
+    CHECK(lab.value("without[1]") == Approx(lab.value("bare[1]")));
+
+    lab.run("ml model lf normal_lf (z = x g) (x), maximize");
+    const Result both = lab.run("test x g");
+    CHECK(both.scalars["df"] == 3);
+    CHECK(both.scalars["chi2"] == Approx(lab.run("test [eq1]x [eq1]g [eq2]x").scalars["chi2"]));
+    CHECK(lab.run("test [eq1]x").scalars["df"] == 1);
+}
+
+TEST_CASE("ml takes the options that estimation commands pass to it", "[programs]") {
+    Lab lab = ml_lab();
+    const Result expected = lab.run("poisson y x g");
+    lab.run("ml model lf count_lf (y = ), maximize search(quietly) collinear nooutput");
+    const Result continued = lab.run("ml model gf0 count_lf0 (y = x g), continue missing\nregress z x\nml maximize");
+    CHECK(continued.macros["chi2type"] == "LR");
+    CHECK(continued.scalars["chi2"] == Approx(expected.scalars["chi2"]));
+    CHECK(continued.scalars["df_m"] == 2);
+    CHECK(lab.run("ml display, eform(IRR)").table->inference(0).b == Approx(std::exp(expected.table->inference(0).b)));
+    CHECK(lab.run("ml model lf normal_lf (z = x) (g), maximize waldtest(2)").scalars["df_m"] == 2);
+
+    lab.run("svyset id [pweight=w]\nml model lf count_lf (y = x), svy subpop(if g > 0)");
+    const double se = lab.run("ml maximize").table->inference(0).se;
+    CHECK(se == Approx(lab.run("svy, subpop(if g > 0): poisson y x").table->inference(0).se));
+
+    lab.run(R"(
+        generate seen = z if z > 0
+        program censored_lf
+            args lnf mean
+            replace `lnf' = cond(missing($ML_y1), lnnormal(-`mean'), lnnormalden($ML_y1 - `mean'))
+        end)");
+    const double ll = lab.run("ml model lf censored_lf (seen = x), maximize missing").scalars["ll"];
+    CHECK(ll == Approx(lab.run("mlexp (cond(z <= 0, lnnormal(-{m: x _cons}), lnnormalden(z - {m:})))").scalars["ll"]));
+    CHECK(lab.run("capture ml model lf count_lf (y = seen), maximize missing\ndisplay _rc").scalars["value"] == 459);
+}
+
 }  // namespace jitfit::testing
