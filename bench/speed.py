@@ -93,8 +93,8 @@ def whole_process(program: Path, folder: Path) -> None:
         [
             ["fit of 100 rows", milliseconds(program, "-d", small, cooling.command(), repeats=30)],
             ["the same in gretlcli", milliseconds("gretlcli", "-b", script, repeats=30)],
-            ["loading 2,000,000 x 8 from CSV", milliseconds(program, "-d", large, "summarize")],
-            ["the same from .dta", milliseconds(program, "-d", folder / "large.dta", "summarize")],
+            ["loading 2,000,000 x 8 from CSV", milliseconds(program, "-d", large, "describe")],
+            ["the same from .dta", milliseconds(program, "-d", folder / "large.dta", "describe")],
         ],
     )
 

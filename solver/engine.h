@@ -23,6 +23,9 @@ struct Engine {
     std::function<void()> checkpoint;
     /// Set when the rows are one shard of many: replaces each value by its sum over all shards.
     std::function<void(std::span<double>)> add_across_shards;
+    /// This shard's place in the order of the rows, and how many there are.
+    std::size_t shard = 0;
+    std::size_t shards = 1;
     /// Counts the rows evaluated, if set.
     std::atomic<std::uint64_t>* rows_evaluated = nullptr;
 

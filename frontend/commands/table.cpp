@@ -11,7 +11,6 @@
 
 namespace jitfit::frontend {
 
-
 namespace {
 
 /// Gives a command a text and notes of its own. What it prints is also its caller's text.

@@ -49,7 +49,8 @@ std::optional<CalendarDay> calendar_day(double days) {
 }
 
 double day_number(double year, double month, double day) {
-    if (!(month >= 1 && month <= 12 && day >= 1 && day <= 31 && year >= 100 && year <= 9999)) return symbolic::missing();
+    if (!(month >= 1 && month <= 12 && day >= 1 && day <= 31 && year >= 100 && year <= 9999))
+        return symbolic::missing();
     const auto date = std::chrono::year(static_cast<int>(year)) / static_cast<int>(month) / static_cast<int>(day);
     return date.ok() ? static_cast<double>((std::chrono::sys_days(date) - kFirstDay).count()) : symbolic::missing();
 }
@@ -62,10 +63,12 @@ double read_day(std::string_view text, std::string_view order) {
     if (pieces.size() == 1 && pieces[0].size() == 8) {
         std::string_view digits = trim(text);
         pieces.clear();
-        for (const char part : order) digits.remove_prefix(pieces.emplace_back(digits.substr(0, part == 'Y' ? 4 : 2)).size());
+        for (const char part : order)
+            digits.remove_prefix(pieces.emplace_back(digits.substr(0, part == 'Y' ? 4 : 2)).size());
     }
     if (pieces.size() != 3) return symbolic::missing();
-    return day_number(piece_number(pieces[order.find('Y')]), month_number(pieces[order.find('M')]), piece_number(pieces[order.find('D')]));
+    return day_number(piece_number(pieces[order.find('Y')]), month_number(pieces[order.find('M')]),
+                      piece_number(pieces[order.find('D')]));
 }
 
 double period_number(double year, double number, int per_year) {
@@ -81,7 +84,8 @@ double read_period(std::string_view text, int per_year) {
 
 double period_of_day(double days, int per_year) {
     const std::optional<CalendarDay> date = calendar_day(days);
-    return date ? period_number(date->year, std::floor((date->month - 1) * per_year / 12.0) + 1, per_year) : symbolic::missing();
+    return date ? period_number(date->year, std::floor((date->month - 1) * per_year / 12.0) + 1, per_year)
+                : symbolic::missing();
 }
 
 double first_day_of(double period, int per_year) {

@@ -69,7 +69,8 @@ struct Shift {
 /// For a subscript, or a variable with operators: the terms that add up to it.
 std::vector<Shift> input_shifts(State& state, const Input& input);
 /// Their sum in one row, after the input's `level`, if the variable has these values.
-double shifted_value(const Input& input, std::span<const Shift> shifts, std::span<const double> values, std::size_t row);
+double shifted_value(const Input& input, std::span<const Shift> shifts, std::span<const double> values,
+                     std::size_t row);
 
 /// The first row of the `by` group that holds `row`, and the end of that group.
 std::pair<std::size_t, std::size_t> group_of(const State& state, std::size_t row);

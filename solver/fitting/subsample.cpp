@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <numeric>
 
 #include "solver/buffer.h"
 
@@ -71,6 +72,48 @@ std::uint64_t scrambled(std::uint64_t bits) {
     return bits >> 16;
 }
 
+// The row after the next `count` selected ones.
+std::size_t skip_selected(const Selection& rows, std::size_t row, std::size_t count) {
+    if (rows.mask == nullptr) return row + count;
+    // So many rows hold at most so many selected ones, so this never goes too far.
+    while (count > 0) {
+        const std::size_t passed = Selection{row, count, rows.mask}.size();
+        row += count;
+        count -= passed;
+    }
+    return row;
+}
+
+// Short runs at even distances among the selected rows of all shards, so they do not depend on where shards end.
+std::vector<Run> spread_runs(const Engine& engine, const Rows& rows, double wanted) {
+    const Selection& all = rows.selection;
+    const auto total = static_cast<std::size_t>(rows.used);
+    std::vector<double> sizes(engine.shards);
+    sizes[engine.shard] = engine.add_across_shards ? static_cast<double>(all.size()) : rows.used;
+    if (engine.add_across_shards) engine.add_across_shards(sizes);
+    auto passed = static_cast<std::size_t>(std::accumulate(sizes.data(), &sizes[engine.shard], 0.0));
+    const std::size_t last = passed + static_cast<std::size_t>(sizes[engine.shard]);
+
+    const auto length = static_cast<std::size_t>(std::clamp(wanted / 512, 1.0, 128.0));
+    const auto pieces = static_cast<std::size_t>(std::ceil(wanted / static_cast<double>(length)));
+    std::vector<Run> runs;
+    std::size_t row = all.first;
+    for (std::size_t piece = 0; piece < pieces; ++piece) {
+        const std::size_t begin = total * piece / pieces;
+        const std::size_t end = total * (piece + 1) / pieces;
+        // A random offset, so that data with a period are not met at one phase only, nor seem to have another.
+        const std::size_t slack = end - begin > length ? (end - begin - length) / (length > 1 ? 2 : 1) + 1 : 1;
+        const std::size_t start = begin + scrambled(piece) % slack;
+        const std::size_t from = std::max(start, passed);
+        const std::size_t to = std::min({start + length, end, last});
+        if (from >= to) continue;
+        row = skip_selected(all, row, from - passed);
+        passed = from;
+        append_selected(runs, all, row, all.first + all.count, to - from);
+    }
+    return runs;
+}
+
 // The value that nearly all of the runs' first rows share, if there is one.
 std::optional<double> usual_value(const double* column, std::span<const Run> runs) {
     const double candidate = column[runs[runs.size() / 2].first];
@@ -121,24 +164,13 @@ Rows compacted(const Engine& engine, const Rows& rows) {
 Rows thinned(const Engine& engine, const Rows& rows, std::span<const Input> bounds, double wanted) {
     if (wanted >= rows.used) return rows;
     const Selection& all = rows.selection;
-    const double here = engine.add_across_shards ? wanted * static_cast<double>(all.size()) / rows.used : wanted;
-    const auto length = static_cast<std::size_t>(std::clamp(here / 512, 1.0, 128.0));
-    const auto pieces = static_cast<std::size_t>(std::ceil(here / static_cast<double>(length)));
-    std::vector<Run> runs;
-    for (std::size_t piece = 0; piece < pieces; ++piece) {
-        const std::size_t first = all.first + all.count * piece / pieces;
-        const std::size_t end = all.first + all.count * (piece + 1) / pieces;
-        // A random offset, so that data with a period are not met at one phase only, nor seem to have another.
-        const std::size_t slack = end - first > length ? (end - first - length) / (length > 1 ? 2 : 1) + 1 : 1;
-        if (end > first) append_selected(runs, all, first + scrambled(piece) % slack, end, length);
-    }
-
+    std::vector<Run> runs = spread_runs(engine, rows, wanted);
     const std::size_t spread = runs.size();
     for (std::size_t j = 0; j < bounds.size() && spread > 0; ++j) {
         const std::optional<double> usual = usual_value(rows.inputs[j], std::span(runs).first(spread));
         if (!usual || bounds[j].min == bounds[j].max) continue;
         for (const std::size_t row :
-             unusual_rows(engine, rows.inputs[j], all, *usual, 8 + static_cast<std::size_t>(here / 64))) {
+             unusual_rows(engine, rows.inputs[j], all, *usual, 8 + static_cast<std::size_t>(wanted / 64) / engine.shards)) {
             runs.push_back({row, 1});
         }
     }

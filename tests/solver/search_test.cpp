@@ -266,7 +266,7 @@ TEST_CASE("shards search alike, and find what one process does", "[search]") {
     std::array<Numbers, 2> posted;
     std::array<Numbers, 2> estimates;
     const auto work = [&](std::size_t shard) {
-        Engine engine{.compiler = &rig.compiler};
+        Engine engine{.compiler = &rig.compiler, .shard = shard, .shards = 2};
         engine.add_across_shards = [&](std::span<double> values) {
             posted[shard].assign(values.begin(), values.end());
             meeting.arrive_and_wait();

@@ -29,7 +29,8 @@ double statistic_of(std::string_view name, std::vector<double>& x, double percen
 }
 
 bool is_statistic(std::string_view name) {
-    constexpr std::array<std::string_view, 10> kNames{"count", "nonmiss", "total", "sum", "mean", "min", "max", "sd", "median", "pctile"};
+    constexpr std::array<std::string_view, 10> kNames{"count", "nonmiss", "total", "sum",    "mean",
+                                                      "min",   "max",     "sd",    "median", "pctile"};
     return std::ranges::count(kNames, name) > 0;
 }
 
@@ -68,15 +69,19 @@ public:
         if (function == "rowmiss" || (function.starts_with("row") && is_statistic(function.substr(3)))) {
             return across_variables(function.substr(3), argument);
         }
-        throw Fault(Rc::unknown_function, fmt::format("egen has no function {}()", function), function, "'help egen' lists them.");
+        throw Fault(Rc::unknown_function, fmt::format("egen has no function {}()", function), function,
+                    "'help egen' lists them.");
     }
 
 private:
-    double read_percent(std::string_view function) { return function == "pctile" ? options_.number("p", 0, 100).value_or(50) : 50; }
+    double read_percent(std::string_view function) {
+        return function == "pctile" ? options_.number("p", 0, 100).value_or(50) : 50;
+    }
 
     void number_groups(std::string_view keys, bool tag) {
         if (!options_.flag("Missing")) {
-            for (const std::string& name : parse_varlist(keys, state_.data)) drop_missing(state_, sample_, *state_.data.find(name));
+            for (const std::string& name : parse_varlist(keys, state_.data))
+                drop_missing(state_, sample_, *state_.data.find(name));
         }
         options_.finish();
         if (!state_.groups.empty()) fail(Rc::not_allowed, "group() and tag() cannot be combined with by");
@@ -102,7 +107,8 @@ private:
             const bool standardized = function == "std";
             const double value = statistic_of(standardized ? "mean" : function, x, percent);
             const double spread = standardized ? statistic_of("sd", x, percent) : 0;
-            for (const std::size_t row : rows) values_[row] = standardized ? (column.values[row] - value) / spread : value;
+            for (const std::size_t row : rows)
+                values_[row] = standardized ? (column.values[row] - value) / spread : value;
         });
     }
 
@@ -121,7 +127,8 @@ private:
                 for (const auto& column : columns) {
                     if (!std::isnan(column[row])) x.push_back(column[row]);
                 }
-                values_[row] = function == "miss" ? static_cast<double>(columns.size() - x.size()) : statistic_of(function, x, percent);
+                values_[row] = function == "miss" ? static_cast<double>(columns.size() - x.size())
+                                                  : statistic_of(function, x, percent);
             }
         });
     }

@@ -21,7 +21,8 @@ Result run_cd(State& state, const Command& command) {
     const char* home = std::getenv("HOME");
     if (home != nullptr && (path == "~" || path.starts_with("~/"))) path.replace(0, 1, home);
     if (chdir(path.c_str()) != 0) {
-        fail_at(command.arguments, Rc::file_not_found, "cannot change to the folder {}: {}", path, data::system_cause());
+        fail_at(command.arguments, Rc::file_not_found, "cannot change to the folder {}: {}", path,
+                data::system_cause());
     }
     return run_pwd(state, command);
 }

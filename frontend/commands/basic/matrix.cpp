@@ -3,9 +3,9 @@
 #include "frontend/commands/basic/commands.h"
 #include "frontend/commands/programming/score.h"
 #include "frontend/reports/format.h"
+#include "frontend/session/macros.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/matrix_algebra.h"
-#include "frontend/session/macros.h"
 #include "frontend/syntax/options.h"
 #include "frontend/syntax/text.h"
 
@@ -34,8 +34,8 @@ void assign_block(State& state, std::string_view target, const Matrix& block) {
     const std::size_t top = require_matrix_index(state, matrix, place.operands[1], true);
     const std::size_t left = require_matrix_index(state, matrix, place.operands[2], false);
     if (top + block.rows > matrix.rows || left + block.columns > matrix.columns) {
-        fail_at(target, Rc::conformability, "a {} x {} block does not fit there in a {} x {} matrix", block.rows, block.columns,
-                matrix.rows, matrix.columns);
+        fail_at(target, Rc::conformability, "a {} x {} block does not fit there in a {} x {} matrix", block.rows,
+                block.columns, matrix.rows, matrix.columns);
     }
     for (std::size_t i = 0; i < block.rows; ++i) {
         for (std::size_t j = 0; j < block.columns; ++j) matrix(top + i, left + j) = block(i, j);
@@ -79,7 +79,8 @@ void input_matrix(State& state, std::string_view definition) {
 std::pair<std::string, std::string> stripe_parts(std::string_view label) {
     if (label.starts_with('/')) return {"/", std::string(label.substr(label.starts_with("/:") ? 2 : 1))};
     const std::size_t colon = label.find(':');
-    return {std::string(label.substr(0, colon == std::string_view::npos ? 0 : colon)), std::string(label.substr(colon + 1))};
+    return {std::string(label.substr(0, colon == std::string_view::npos ? 0 : colon)),
+            std::string(label.substr(colon + 1))};
 }
 
 /// As in Stata, the last word serves for all that are left.
@@ -90,7 +91,8 @@ void name_stripe(State& state, std::string_view action, std::string_view text) {
     std::vector<std::string> labels = of_rows ? row_names_of(matrix) : column_names_of(matrix);
     const std::vector<std::string_view> words = macro_words(list);
     if (words.size() > labels.size()) {
-        fail_at(list, Rc::conformability, "{} names are given for {} {}", words.size(), labels.size(), of_rows ? "rows" : "columns");
+        fail_at(list, Rc::conformability, "{} names are given for {} {}", words.size(), labels.size(),
+                of_rows ? "rows" : "columns");
     }
     for (std::size_t i = 0; i < labels.size(); ++i) {
         const std::string_view word = unquote(words[std::min(i, words.size() - 1)]);
@@ -117,7 +119,8 @@ std::string matrix_grid(const Matrix& matrix, const Format& format, bool half, b
     }
     for (std::size_t i = 0; i < matrix.rows; ++i) {
         if (names) text += pad_left(rows[i], margin);
-        for (std::size_t j = 0; j < (half ? i + 1 : matrix.columns); ++j) text += pad_left(format_number(matrix(i, j), format), width + 2);
+        for (std::size_t j = 0; j < (half ? i + 1 : matrix.columns); ++j)
+            text += pad_left(format_number(matrix(i, j), format), width + 2);
         text += '\n';
     }
     return text;
@@ -156,7 +159,8 @@ void rename_matrix(State& state, std::string_view text) {
     options.finish();
     const std::vector<std::string_view> names = split_words(text.substr(0, comma));
     if (names.size() != 2) fail_at(text, Rc::syntax, "expected the old name and the new name");
-    if (!replace && state.matrices.contains(names[1])) fail_at(names[1], Rc::already_defined, "matrix '{}' already exists", names[1]);
+    if (!replace && state.matrices.contains(names[1]))
+        fail_at(names[1], Rc::already_defined, "matrix '{}' already exists", names[1]);
     store_matrix(state, names[1], require_named_matrix(state, names[0]));
     if (names[0] != names[1]) state.matrices.erase(std::string(names[0]));
 }
@@ -164,7 +168,8 @@ void rename_matrix(State& state, std::string_view text) {
 }  // namespace
 
 Result run_matrix(State& state, const Command& command) {
-    const std::string_view action = leading_name(command.arguments), rest = trim(command.arguments.substr(action.size()));
+    const std::string_view action = leading_name(command.arguments),
+                           rest = trim(command.arguments.substr(action.size()));
     if (rest.starts_with('=') || rest.starts_with('[')) {
         define_matrix(state, command.arguments);
     } else if (abbreviates(action, "List")) {
@@ -173,7 +178,8 @@ Result run_matrix(State& state, const Command& command) {
         define_matrix(state, rest);
     } else if (abbreviates(action, "INput")) {
         input_matrix(state, rest);
-    } else if (abbreviates(action, "ROWNames") || abbreviates(action, "COLNames") || abbreviates(action, "ROWEq") || abbreviates(action, "COLEq")) {
+    } else if (abbreviates(action, "ROWNames") || abbreviates(action, "COLNames") || abbreviates(action, "ROWEq") ||
+               abbreviates(action, "COLEq")) {
         name_stripe(state, action, rest);
     } else if (abbreviates(action, "SCOre")) {
         score_by_matrix(state, rest);
@@ -182,9 +188,11 @@ Result run_matrix(State& state, const Command& command) {
     } else if (abbreviates(action, "REName")) {
         rename_matrix(state, rest);
     } else if (abbreviates(action, "Dir") && rest.empty()) {
-        for (const auto& [name, matrix] : state.matrices) state.print(fmt::format("{}[{},{}]\n", pad_left(name, 14), matrix.rows, matrix.columns));
+        for (const auto& [name, matrix] : state.matrices)
+            state.print(fmt::format("{}[{},{}]\n", pad_left(name, 14), matrix.rows, matrix.columns));
     } else {
-        throw Fault(Rc::syntax, fmt::format("'matrix {}' is not supported", action), action, "'help matrix' shows what is.");
+        throw Fault(Rc::syntax, fmt::format("'matrix {}' is not supported", action), action,
+                    "'help matrix' shows what is.");
     }
     return {};
 }

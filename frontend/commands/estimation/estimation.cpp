@@ -51,6 +51,8 @@ solver::Engine session_engine(State& state, std::atomic<std::uint64_t>& rows_eva
             .workers = &state.workers,
             .checkpoint = [&state] { state.check_interrupt(); },
             .add_across_shards = shard_adder(state),
+            .shard = state.peers ? state.peers->rank() : 0,
+            .shards = state.peers ? state.peers->count() : 1,
             .rows_evaluated = &rows_evaluated};
 }
 

@@ -156,11 +156,7 @@ TEST_CASE("shards warm up on a part of the rows, and search, alike", "[shards]")
         REQUIRE(results[0][i].rc == 0);
         CHECK(results[0][i].table->V == results[1][i].table->V);
         CHECK_THAT(results[0][i].scalars["rss"], Catch::WithinRel(alone[i].scalars["rss"], 1e-10));
-        // Many rows are warmed up on a share that depends on the shards, so the fits stop at different points within
-        // the solver's own bound, which is in standard errors.
-        const Inference want = alone[i].table->inference(1);
-        const double bound = alone[i].scalars["N"] < 65'536 ? 1e-10 * std::abs(want.b) : 1e-5 * want.se;
-        CHECK_THAT(results[0][i].table->inference(1).b, Catch::WithinAbs(want.b, bound));
+        CHECK_THAT(results[0][i].table->inference(1).b, Catch::WithinRel(alone[i].table->inference(1).b, 1e-10));
     }
 }
 
