@@ -12,7 +12,7 @@ struct SessionAccess {
 
 /// Turns a Fault, or any other standard exception, into an Error, which points into `command` if it can.
 template <class Work>
-auto as_public_call(Work work, std::string_view command = {}) {
+auto as_public_call(const Work& work, std::string_view command = {}) {
     try {
         return work();
     } catch (const std::exception&) {

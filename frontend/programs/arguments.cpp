@@ -185,7 +185,7 @@ void bind_weight(State& state, const Signature& signature, Weight weight) {
 }
 
 std::optional<std::string> option_value(const State& state, const Parameter& option, Options& given) {
-    const std::string name = lowercase(option.pattern);
+    std::string name = lowercase(option.pattern);
     if (option.type.kind == ArgumentKind::flag) {
         if (given.flag(option.pattern)) return name;
         // Beside noCONStant, the default may be spelled out.

@@ -139,7 +139,7 @@ private:
     }
 
     static std::size_t column_width(const Format& format, int least, int gap) {
-        return static_cast<std::size_t>(std::max(format.width, least) + gap);
+        return static_cast<std::size_t>(std::max(format.width, least)) + gap;
     }
 
     const CoefficientTable& table_;

@@ -118,7 +118,7 @@ data::Column computed_column(State& state, const Input& input, const Sample* sam
 }
 
 data::Column variable_column(State& state, const Input& input) {
-    const data::Column variable = require_numeric(exact_variable(state, input.variable));
+    data::Column variable = require_numeric(exact_variable(state, input.variable));
     if (input.is_plain()) return variable;
     const std::vector<Shift> shifts = input_shifts(state, input);
     return column_from(state, [&](std::size_t row) { return shifted_value(input, shifts, variable.values, row); });

@@ -83,6 +83,7 @@ const data::Column& require_variable(const data::Table& table, std::string_view 
 }
 
 const data::Column& require_numeric(const data::Column& column, std::string_view where) {
+    // NOLINTNEXTLINE(bugprone-return-const-ref-from-parameter): a check that passes its argument through.
     if (!column.is_text()) return column;
     const std::string why = column.why_text.empty() ? "" : ": " + column.why_text;
     fail_at(where, Rc::type_mismatch, "'{}' holds strings, not numbers{}", column.name, why);

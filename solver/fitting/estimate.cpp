@@ -32,7 +32,8 @@ public:
                     .difficult = options_.difficult,
                     .tolerances = options_.tolerances,
                     .check_curvature = !refit,
-                    .log = refit ? nullptr : &options_.log} {}
+                    .log = refit ? nullptr : &options_.log,
+                    .for_sigma = options_.weighting != Weighting::none && problem.equations() > 1} {}
 
     /// Gives the start instead if that is unusable.
     std::optional<Local> run(const Start& start) {
@@ -84,7 +85,7 @@ private:
     // A later fit, from the last one's estimates. It goes through the search's checks for kinks and runaways.
     void continue_with(const Objective& objective) {
         controls_.round = ++solution.rounds;
-        controls_.check_curvature = false;
+        controls_.check_curvature = controls_.for_sigma = false;
         const Terrain terrain = problem_.terrain(Search::never, true);
         Found found = find_minimum(objective, terrain, {.values = vector_of(minimum_.b)}, controls_);
         if (!found.minimum.started) throw Failure(Failure::Kind::undefined_derivative, "the weighted fit cannot start");

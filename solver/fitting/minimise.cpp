@@ -43,7 +43,7 @@ public:
             if (!settled && !at_rounding_floor()) return finish(Stop::stalled);
             if (iterations_ < controls_.max_iterations && leave_saddle()) continue;
             // Only a step too short to change the derivatives is taken without looking.
-            const bool negligible = settled && here_.predicted() <= 1e-11 * here_.value;
+            const bool negligible = settled && (here_.predicted() <= 1e-11 * here_.value || settles_sigma());
             if (settled && !negligible && here_.predicted() > blur_ && try_step(step, 0)) ++iterations_, observe();
             return finish(Stop::converged, negligible ? &step : nullptr);
         }
@@ -65,6 +65,11 @@ private:
         return controls_.rough > 0 ? controls_.rough : std::clamp(1e-11 * objective_.size(), 1e-9, 1e-5);
     }
 
+    // A step of d standard errors changes the residual products by about d / N of themselves.
+    bool settles_sigma() const {
+        return controls_.for_sigma && objective_.size() >= 1e5 && distance_ <= std::min(0.1, 3e-8 * objective_.size());
+    }
+
     bool has_settled(const VectorXd& step) const {
         if (distance_ == 0) return true;
         if (controls_.rough > 0) return distance_ <= controls_.rough;
@@ -77,6 +82,7 @@ private:
             const bool small_gain = given.objective && here_.predicted() <= *given.objective * here_.value;
             return given.need_both ? small_step && small_gain : small_step || small_gain;
         }
+        if (settles_sigma()) return true;
         // After this step the error shrinks as it last did. The variances are those of this point, so it must be close
         // too.
         const double shrink = last_length_ == 1 && last_damping_ == 0 ? std::clamp(rate_, 1e-3, 1.0) : 1;

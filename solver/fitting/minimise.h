@@ -17,6 +17,8 @@ struct Controls {
     bool check_curvature = false;
     const std::function<void(const Iteration&)>* log = nullptr;
     int round = 0;
+    /// Only the products of the residuals will be used, to weigh the equations of a later fit.
+    bool for_sigma = false;
     /// The share of the rows that the start was fitted on, if it was.
     const Rows* share = nullptr;
 };

@@ -169,8 +169,8 @@ Rows thinned(const Engine& engine, const Rows& rows, std::span<const Input> boun
     for (std::size_t j = 0; j < bounds.size() && spread > 0; ++j) {
         const std::optional<double> usual = usual_value(rows.inputs[j], std::span(runs).first(spread));
         if (!usual || bounds[j].min == bounds[j].max) continue;
-        for (const std::size_t row :
-             unusual_rows(engine, rows.inputs[j], all, *usual, 8 + static_cast<std::size_t>(wanted / 64) / engine.shards)) {
+        for (const std::size_t row : unusual_rows(engine, rows.inputs[j], all, *usual,
+                                                  8 + static_cast<std::size_t>(wanted / 64) / engine.shards)) {
             runs.push_back({row, 1});
         }
     }

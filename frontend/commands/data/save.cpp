@@ -14,7 +14,8 @@ void write_data_file(State& state, const data::Table& table, const std::string& 
     data::write_file(path, replace, [&](const data::Sink& sink) {
         std::size_t unchecked = 0;
         produce([&](std::string_view bytes) {
-            if ((unchecked += bytes.size()) >> 20 != 0) {
+            unchecked += bytes.size();
+            if (unchecked >> 20 != 0) {
                 unchecked = 0;
                 state.check_interrupt();
             }

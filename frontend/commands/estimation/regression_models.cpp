@@ -201,7 +201,7 @@ void RegressionEstimation::read_evaluated_model(const ModelCall& call) {
         fail_at(command.main, Rc::syntax, "{} PROGRAM @ needs parameters() or nparameters()", command.name);
     if (evaluated.predict) refuse_under_shards(state, "a program that looks across rows", call.name);
     Model& model = parsed.model;
-    model.inputs = evaluated.inputs.empty() ? call.variables : std::move(evaluated.inputs);
+    model.inputs = evaluated.inputs.empty() ? call.variables : evaluated.inputs;
     model.graph = std::move(evaluated.graph);
     for (const std::string& name : names) add_parameter(model, {.name = name, .free = true});
     parsed.initial.resize(names.size());

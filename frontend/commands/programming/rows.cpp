@@ -65,13 +65,13 @@ std::vector<CommandRow> program_commands() {
          "program squares\n    args lnf xb\n    replace `lnf' = -($ML_y1 - `xb')^2\nend\n"
          "ml model lf squares (rate = conc), vce(robust) maximize"},
         {"mleval", run_mleval, kMain | kOptions, "In an ml program: an equation's value",
-         "mleval NEWVAR = VECTOR [, eq(#) scalar]", "mlsum `lnf' = $ML_y1*`xb' - exp(`xb')"},
+         "mleval NEWVAR = VECTOR [, eq(#) scalar]", "mleval `xb' = `b'"},
         {"mlsum", run_mlsum, kMain | kIfIn | kOptions, "In an ml program: a weighted sum",
-         "mlsum SCALAR = EXP [if] [, noweight]", "mlvecsum `lnf' `g' = $ML_y1 - exp(`xb')"},
+         "mlsum SCALAR = EXP [if] [, noweight]", "mlsum `lnf' = $ML_y1*`xb' - exp(`xb')"},
         {"mlvecsum", run_mlvecsum, kMain | kIfIn | kOptions, "In an ml program: a part of the gradient",
-         "mlvecsum LNF VECTOR = EXP [if] [, eq(#)]", "mlmatsum `lnf' `H' = -exp(`xb')"},
+         "mlvecsum LNF VECTOR = EXP [if] [, eq(#)]", "mlvecsum `lnf' `g' = $ML_y1 - exp(`xb')"},
         {"mlmatsum", run_mlmatsum, kMain | kIfIn | kOptions, "In an ml program: a block of the Hessian",
-         "mlmatsum LNF MATRIX = EXP [if] [, eq(#[,#])]", ""},
+         "mlmatsum LNF MATRIX = EXP [if] [, eq(#[,#])]", "mlmatsum `lnf' `H' = -exp(`xb')"},
     };
 }
 
