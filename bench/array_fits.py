@@ -73,7 +73,7 @@ def fit_jax(name: str, y: Column, x: Column, start: Column, tolerance: float) ->
     """Gauss-Newton on one compiled pass in double precision: seconds with and without compiling, and the estimates."""
     jax.config.update("jax_enable_x64", True)
     jax.clear_caches()
-    # Blocks that stay in cache are about twice as quick as whole columns.
+    # In blocks, so that the Jacobian stays in cache.
     block_rows = 8000
     blocks = jnp.asarray(np.vstack([y, x]).reshape(len(x) + 1, -1, block_rows).swapaxes(0, 1)).block_until_ready()
 

@@ -17,7 +17,7 @@ Column = npt.NDArray[np.float64]
 Result = dict[str, Any]
 
 ROOT = Path(__file__).resolve().parent.parent
-REPEATS = 5
+REPEATS = 3
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
