@@ -1,6 +1,7 @@
 #include "codegen/native_kernel.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <numeric>
 
@@ -64,12 +65,14 @@ private:
     /// The loop takes whole steps only, since a second body for the tail would lengthen every compilation. The last
     /// rows are copied instead, and repeated to fill a step.
     bool run_tail(const double* prepared, const RowRange& tail, const KernelOutput& output, double* lane_sums) const {
-        // The parts of a step share their sums. So all parts get the same vector of rows, and each lane of a sum then
-        // holds one row's product, once for each part.
-        for (std::size_t done = 0; sums_ != 0 && done < tail.count; done += code_.lanes) {
-            const RowRange vector{tail.inputs, tail.mask, tail.first + done, std::min(code_.lanes, tail.count - done)};
-            if (!run_repeated(prepared, vector, code_.lanes, output, lane_sums)) return false;
-            add_lanes(lane_sums, vector.count, static_cast<double>(code_.lanes) / code_.step, output.sums);
+        // The vectors of a step share their sums. So each row is repeated equally often, and only in a last, partial
+        // vector is there filling, whose lanes are left out.
+        for (std::size_t done = 0, period = 0; sums_ != 0 && done < tail.count; done += period) {
+            period = std::max(code_.lanes, std::bit_floor(tail.count - done));
+            const RowRange part{tail.inputs, tail.mask, tail.first + done, std::min(period, tail.count - done)};
+            if (!run_repeated(prepared, part, period, output, lane_sums)) return false;
+            add_lanes(lane_sums, std::min(part.count, code_.lanes), static_cast<double>(period) / code_.step,
+                      output.sums);
         }
         return stored_ == 0 || run_repeated(prepared, tail, code_.step, output, lane_sums);
     }
@@ -78,8 +81,8 @@ private:
     bool run_repeated(const double* prepared, const RowRange& rows, std::size_t period, const KernelOutput& output,
                       double* lane_sums) const {
         const auto repeat = [&](const auto* from, auto* to) {
-            for (std::size_t i = 0; i < code_.step; ++i)
-                to[i] = from[rows.first + std::min(i & (period - 1), rows.count - 1)];
+            std::fill(std::copy_n(from + rows.first, rows.count, to), to + period, from[rows.first + rows.count - 1]);
+            for (std::size_t i = period; i < code_.step; i *= 2) std::copy_n(to, i, to + i);
         };
         Scratch<double, 1024> values(inputs_.size() * code_.step);
         Scratch<const double*, 64> columns(inputs_.empty() ? 0 : inputs_.back() + 1);

@@ -131,7 +131,9 @@ private:
 
 std::vector<double> Prelude::evaluate(std::span<const double> values) const {
     if (values.size() < parameters) throw std::logic_error("a kernel was given too few parameters");
-    std::vector<double> prepared(parameters + nodes.size());
+    std::vector<double> prepared;
+    prepared.reserve(parameters + nodes.size() + 1);  // a native kernel adds a flag
+    prepared.resize(parameters + nodes.size());
     std::copy_n(values.begin(), parameters, prepared.begin());
     double* next = prepared.data() + parameters;
     for (const Node& node : nodes) {

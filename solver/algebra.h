@@ -24,10 +24,12 @@ inline std::span<const double> span_of(const VectorXd& values) {
 }
 inline std::vector<double> vector_of(const VectorXd& values) { return {values.data(), values.data() + values.size()}; }
 
+/// Quick if `right` is mostly zeros.
 MatrixXd product(const MatrixXd& left, const MatrixXd& right);
 
 /// The upper triangle R with R'R = `gram`, taking the columns in order. A column that keeps no more than `tolerance`
-/// of its square after those before it is dependent, and its row of R is zero.
+/// of its square after those before it is dependent, and its row of R is zero. Quick if it starts with
+/// many columns that are orthogonal to each other.
 MatrixXd cholesky_in_order(const MatrixXd& gram, double tolerance);
 
 /// Solve R x = y and R' x = y for such an R. The entries of dependent columns are 0.

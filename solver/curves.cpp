@@ -99,6 +99,8 @@ struct SeparableCurve {
     std::array<double, 3> (*terms)(const CurvePoint& at, const CurvePair& p);
     /// Empty if the curve's convention rules these values out.
     std::vector<double> (*parameters)(const CurvePair& c, const CurvePair& p);
+    /// Where a second coefficient below 0 gives another curve than the usual one, it must fit so many times better.
+    double handicap = 1;
 };
 
 SeparableCurve separable_form(Curve curve) {
@@ -132,7 +134,7 @@ SeparableCurve separable_form(Curve curve) {
                     based};
         case Curve::log4: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{1, logistic(at, p)}; }, rising};
         case Curve::log3: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{logistic(at, p)}; }, three};
-        case Curve::gom4: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{1, gompertz(at, p)}; }, rising};
+        case Curve::gom4: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{1, gompertz(at, p)}; }, four, 4};
         case Curve::gom3: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{gompertz(at, p)}; }, three};
         case Curve::michaelis_menten:
             return {{24, 1}, dosed, [](At at, Pair p) { return Terms{at.x / (p[0] + at.x)}; }, two};
@@ -258,7 +260,7 @@ private:
         const double squares = dot(rest, rest);
         const auto usable = [](double value) { return std::abs(value) < 1e300; };
         if (parameters.empty() || !usable(squares) || !std::ranges::all_of(parameters, usable)) return {.at = at};
-        return {at, squares, std::move(parameters)};
+        return {at, along_second < 0 ? form_.handicap * squares : squares, std::move(parameters)};
     }
 
     SeparableCurve form_;

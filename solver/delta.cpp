@@ -16,6 +16,7 @@ constexpr std::size_t kDeltaTileRows = 512;
 /// More sums in one kernel take longer to compile than another pass takes to run.
 constexpr std::size_t kTermsPerKernel = 64;
 constexpr double kRoundingShare = 2 * std::numeric_limits<double>::epsilon();
+constexpr double kCancelledShare = 1e4 * kRoundingShare;
 
 std::optional<std::size_t> looked_up_level(const symbolic::Node& lookup, double offset) {
     return offset >= 0 && offset < lookup.count ? std::optional(static_cast<std::size_t>(offset)) : std::nullopt;
@@ -224,6 +225,18 @@ Matrix delta_variance(const Matrix& gradients, const Matrix& variance) {
     return result;
 }
 
+bool variance_cancels(const Matrix& gradients, const Matrix& variance) {
+    const Matrix result = delta_variance(gradients, variance);
+    for (std::size_t i = 0; i < gradients.rows; ++i) {
+        double terms = 0;
+        for (std::size_t j = 0; j < gradients.columns; ++j) {
+            if (variance(j, j) > 0) terms += gradients(i, j) * gradients(i, j) * variance(j, j);
+        }
+        if (result(i, i) < kCancelledShare * terms) return true;
+    }
+    return false;
+}
+
 RowFunction::RowFunction(codegen::Compiler& compiler, symbolic::Expr root, std::span<const double> b,
                          const Matrix* variance, double rows)
     : variance_(variance) {
@@ -266,6 +279,10 @@ void RowFunction::run(const codegen::RowRange& rows, double* values, double* var
         if (!lookups_.empty()) add_level_variances(tile.data() + kDeltaTileRows, count, out);
         for (std::size_t i = 0; i < count; ++i) {
             const bool kept = std::isfinite(out[i]) && !std::isnan(values[done + i]);
+            for (std::size_t a = 0; kept && a < dense_.size(); ++a) {
+                const double slope = tile[(1 + a) * kDeltaTileRows + i];
+                if (out[i] < kCancelledShare * slope * slope * (*variance_)(dense_[a], dense_[a])) cancelled_ = true;
+            }
             out[i] = kept ? std::max(out[i], 0.0) : symbolic::missing();
         }
     }

@@ -1,6 +1,7 @@
 // The delta method: for functions of the parameters, for a function of each row, and for averages over rows.
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <span>
 #include <vector>
@@ -31,6 +32,9 @@ Linearised linearise_means(const Engine& engine, symbolic::Graph& graph, std::sp
 /// G V G'. A variance that is nothing but rounding, as that of a constrained combination is, becomes exactly 0.
 Matrix delta_variance(const Matrix& gradients, const Matrix& variance);
 
+/// Whether some row of G gives a variance so far below the terms of its sum that fewer than four digits are left.
+bool variance_cancels(const Matrix& gradients, const Matrix& variance);
+
 /// A function of the parameters and of a row, ready to run on any range of rows from any thread.
 class RowFunction {
 public:
@@ -41,6 +45,8 @@ public:
     /// Writes row `rows.first` + i to `values[i]` and `variances[i]`. A row that the mask leaves out, or whose value is
     /// not finite, gets missing values.
     void run(const codegen::RowRange& rows, double* values, double* variances) const;
+    /// As `variance_cancels`, for the rows that have been run.
+    bool has_cancelled() const { return cancelled_; }
 
 private:
     void add_dense_variances(const double* slopes, std::size_t count, double* variances) const;
@@ -52,6 +58,7 @@ private:
     /// Stores the value, the dense slopes, and a slope and an offset for each lookup.
     std::shared_ptr<const codegen::Kernel> kernel_;
     std::vector<double> prepared_;
+    mutable std::atomic<bool> cancelled_ = false;
 };
 
 }  // namespace jitfit::solver

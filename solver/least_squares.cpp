@@ -37,7 +37,7 @@ Scores LeastSquares::scores(const Solution& solution, const std::optional<Select
         model = std::make_shared<LossModel>(*state_->model, state_->options.loss->kind, solution.loss_scale);
     const std::vector<double> whitener = solution.sigma.rows > 1 ? whitener_for(solution.sigma) : std::vector<double>();
 
-    Scores scores{model->tiles({solution.b, whitener}, *over), solution.bread, solution.ill_conditioned};
+    Scores scores{model->tiles({solution.b, whitener}, *over), solution.bread, solution.ill_conditioned, solution.root};
     scores.source.fill = [over, model, fill = std::move(scores.source.fill)](const Tile& tile) { fill(tile); };
     // A single equation is not whitened, so its variance must leave the bread as well.
     if (solution.sigma.rows == 1) scores.bread = (1 / solution.sigma(0, 0)) * std::move(scores.bread);

@@ -128,6 +128,8 @@ struct Solution {
     Matrix bread;
     std::size_t rank = 0;
     bool ill_conditioned = false;
+    /// For plain least squares that are ill-conditioned: root root' = bread. Otherwise empty.
+    Matrix root;
     /// Sum of w u'u at the estimates, equation by equation. For one equation it is the residual sum of squares.
     Matrix residual_products;
     /// The Sigma of the last fit; empty under Weighting::none.

@@ -45,6 +45,22 @@ Eigen::ArrayXd weighted_leverages(const Layout& layout, const Tile& tile, const 
     return total;
 }
 
+Eigen::ArrayXd weighted_leverages(const Scores& scores, const Tile& tile) {
+    const Layout& layout = scores.source.layout;
+    const Matrix& root = scores.root;
+    if (root.rows == 0 || !layout.blocks.empty()) return weighted_leverages(layout, tile, scores.bread);
+    Eigen::ArrayXd total = Eigen::ArrayXd::Zero(static_cast<Index>(tile.padded()));
+    Eigen::ArrayXd along(total.size());
+    for (std::size_t j = 0; j < root.columns; ++j) {
+        along.setZero();
+        for (std::size_t a = 0; a < root.rows; ++a) {
+            if (root(a, j) != 0) along += root(a, j) * padded_column(tile, a);
+        }
+        total += along.square();
+    }
+    return total;
+}
+
 // Scales the residuals so that their products with the derivatives are the scores that `dependence` squares.
 void adjust_residuals(const Scores& scores, const Dependence& dependence, const Tile& tile) {
     const Layout& layout = scores.source.layout;
@@ -52,7 +68,7 @@ void adjust_residuals(const Scores& scores, const Dependence& dependence, const 
     const bool counts = dependence.kind == Dependence::Kind::frequencies && rows.weights != nullptr;
     if (!counts && dependence.leverage_power == 0) return;
     Eigen::ArrayXd leverages;
-    if (dependence.leverage_power > 0) leverages = weighted_leverages(layout, tile, scores.bread);
+    if (dependence.leverage_power > 0) leverages = weighted_leverages(scores, tile);
     for (std::size_t i = 0; i < tile.count; ++i) {
         const double weight = rows.weight(tile.first + i);
         if (!rows.has(tile.first + i) || weight == 0) continue;

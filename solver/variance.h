@@ -16,6 +16,8 @@ struct Scores {
     Matrix bread;
     /// Applies the bread to each row before summing, which is slower and keeps more digits.
     bool ill_conditioned = false;
+    /// Empty, or root root' = bread. Leverages that cancel away in the bread keep their digits in it.
+    Matrix root;
 };
 
 enum class HacKernel { bartlett, parzen, quadratic_spectral };

@@ -11,14 +11,12 @@
 #include "symbolic/simplify.h"
 
 namespace jitfit::symbolic {
+namespace {
 
-bool Node::operator==(const Node& other) const {
-    return op == other.op && args == other.args && index == other.index && count == other.count &&
-           function == other.function &&
-           std::bit_cast<std::uint64_t>(value) == std::bit_cast<std::uint64_t>(other.value);
-}
+constexpr Id kVacant = ~Id{0};
+constexpr std::size_t kFewestSlots = 64;
 
-std::size_t Graph::NodeHash::operator()(const Node& node) const {
+std::size_t hash_of(const Node& node) {
     auto hash = static_cast<std::uint64_t>(node.op);
     for (const std::uint64_t word :
          {std::uint64_t{node.args[0]} << 32 | node.args[1], std::uint64_t{node.args[2]} << 32 | node.index,
@@ -28,15 +26,38 @@ std::size_t Graph::NodeHash::operator()(const Node& node) const {
     return hash;
 }
 
+}  // namespace
+
+bool Node::operator==(const Node& other) const {
+    return op == other.op && args == other.args && index == other.index && count == other.count &&
+           function == other.function &&
+           std::bit_cast<std::uint64_t>(value) == std::bit_cast<std::uint64_t>(other.value);
+}
+
 std::optional<double> Expr::constant() const {
     const Node& node = (*graph_)[id_];
     return node.op == Op::constant ? std::optional(node.value) : std::nullopt;
 }
 
-Expr Graph::intern(const Node& node) {
-    const auto [place, added] = ids_.try_emplace(node, static_cast<Id>(nodes_.size()));
-    if (added) nodes_.push_back(node);
-    return at(place->second);
+Expr Graph::intern(Node node) {
+    if (2 * nodes_.size() >= slots_.size()) {
+        slots_ = std::vector<Id>(std::max(kFewestSlots, 2 * slots_.size()), kVacant);
+        for (Id id = 0; id < nodes_.size(); ++id) slot_of(nodes_[id]) = id;
+        nodes_.reserve(slots_.size() / 2);
+    }
+    Id& slot = slot_of(node);
+    if (slot == kVacant) {
+        nodes_.push_back(node);
+        slot = static_cast<Id>(nodes_.size() - 1);
+    }
+    return at(slot);
+}
+
+Id& Graph::slot_of(const Node& node) {
+    for (std::size_t place = hash_of(node);; ++place) {
+        Id& slot = slots_[place & (slots_.size() - 1)];
+        if (slot == kVacant || nodes_[slot] == node) return slot;
+    }
 }
 
 Expr Graph::constant(double value) { return intern({.value = value}); }
@@ -64,7 +85,7 @@ Expr Graph::call(const Function& function, std::span<const Expr> args) {
 }
 
 Expr Graph::rebuild(const Node& like, std::span<const Expr> operands) {
-    if (operands.empty()) return intern(Node(like));
+    if (operands.empty()) return intern(like);
     Node node{.op = like.op,
               .arity = static_cast<std::uint8_t>(operands.size()),
               .on_parameters = like.op == Op::lookup,
@@ -89,6 +110,7 @@ std::vector<Id> reachable(const Graph& graph, std::span<const Id> roots) {
     std::vector<bool> needed(*std::ranges::max_element(roots) + 1);
     for (const Id root : roots) needed[root] = true;
     std::vector<Id> order;
+    order.reserve(std::min<std::size_t>(needed.size(), 256));
     for (Id id = static_cast<Id>(needed.size()); id-- > 0;) {
         if (!needed[id]) continue;
         order.push_back(id);

@@ -10,7 +10,6 @@
 #include <optional>
 #include <span>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
 namespace jitfit::symbolic {
@@ -91,14 +90,13 @@ public:
     std::size_t size() const { return nodes_.size(); }
 
 private:
-    struct NodeHash {
-        std::size_t operator()(const Node& node) const;
-    };
-
-    Expr intern(const Node& node);
+    Expr intern(Node node);
+    /// The slot that holds an equal node, or else the vacant one where it belongs.
+    Id& slot_of(const Node& node);
 
     std::vector<Node> nodes_;
-    std::unordered_map<Node, Id, NodeHash> ids_;
+    /// An open-addressed hash table of the nodes. It is flat because every fit copies its graph several times.
+    std::vector<Id> slots_;
 };
 
 inline Node Expr::node() const { return (*graph_)[id_]; }

@@ -104,6 +104,7 @@ private:
         const bool has_lone_point = std::ranges::any_of(coded_.cells, [](const auto& cell) {
             return cell.text.find('.') != std::string::npos && cell.text.find(',') == std::string::npos;
         });
+        if (layout_.is_sheet && has_lone_point && by_point.failures.count == 0) note_grouping();
         if (layout_.is_sheet ? has_lone_point || !holds(',') : !holds('.') && !holds(',')) return by_point;
         Reading by_comma = read_numbers(kCommaNotation);
         const bool expects_comma = layout_.notation.decimal == ',';
@@ -129,15 +130,23 @@ private:
         const bool has_comma = doubt.text.find(',') != std::string::npos;
         if (!has_comma && layout_.notation.decimal == '.') return;
         if (layout_.delimiter == ',' && layout_.notation.decimal == '.') {
-            load_.notes.push_back(fmt::format("{}: the comma in {} was read as grouping thousands{}",
-                                              coded_.place(doubt.line), quote_cell(doubt.text),
-                                              layout_.is_sheet ? "" : "; decimalseparator(\",\") makes it decimal"));
-            return;
+            return note_grouping();
         }
         throw Fault(Rc::bad_file,
                     fmt::format("{}: {} is ambiguous, since its {} may mark decimals or thousands",
                                 coded_.place(doubt.line), quote_cell(doubt.text), has_comma ? "comma" : "point"),
                     {}, R"(use import delimited with decimalseparator(".") or decimalseparator(","))");
+    }
+
+    void note_grouping() {
+        Tally grouped;
+        for (const auto& [text, line] : coded_.cells) {
+            if (text.find(',') != std::string::npos) grouped.add(line, text);
+        }
+        if (grouped.count == 0) return;
+        load_.notes.push_back(fmt::format("{}: the comma in {} was read as grouping thousands{}",
+                                          coded_.place(grouped.line), quote_cell(grouped.text),
+                                          layout_.is_sheet ? "" : "; decimalseparator(\",\") makes it decimal"));
     }
 
     void note_on(const Tally& first, std::string_view remark) {

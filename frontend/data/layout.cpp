@@ -147,7 +147,8 @@ private:
         if (start.has_units) {
             const std::size_t line = layout_.first_line + last.line - first.line;
             load_.notes.push_back(
-                fmt::format("line {} has words in place of all numbers, so it was skipped as a row of units", line));
+                fmt::format("line {} has words in place of all numbers, so it was skipped as a row of units{}", line,
+                            layout_.is_sheet ? "" : fmt::format(" (varnames({}) keeps it)", layout_.first_line)));
         }
         advance(last.end - first.begin, last.next_line - first.line);
     }
@@ -161,6 +162,8 @@ private:
         std::vector<LayoutColumn>& columns = layout_.columns;
         if (layout_.has_header && !layout_.is_sheet && has_row_names(body, columns.size())) {
             columns.insert(columns.begin(), LayoutColumn());
+            load_.notes.emplace_back(
+                "the header has one name too few, so the first column was taken for row names, as R writes them");
         }
         std::size_t used = 0;
         for (const SampleRecord& record : body) {
@@ -173,7 +176,10 @@ private:
         if (layout_.is_sheet) columns.resize(std::max(columns.size(), used));
         if (columns.empty() && !body.empty()) columns.resize(body.front().cells.size());
         while (columns.size() > used && columns.back().header.empty()) columns.pop_back();
-        if (columns.empty()) fail(Rc::bad_file, "{} holds no data", source_.name());
+        if (columns.empty()) {
+            throw Fault(Rc::bad_file, fmt::format("{} holds no data", source_.name()), {},
+                        layout_.is_sheet ? "import excel reads another sheet with sheet(NAME)" : "");
+        }
     }
 
     void take_given_notation() {
@@ -190,6 +196,7 @@ private:
         std::size_t commas = 0;
         bool has_hundreds = false;
         bool has_either = false;
+        std::string_view with_point;
         for (const SampleRecord& record : body) {
             for (const SampleCell& cell : record.cells) {
                 const std::optional<Amount> by_point = parse_amount(cell.text, kPointNotation);
@@ -198,6 +205,9 @@ private:
                 commas += by_comma && !by_point ? 1 : 0;
                 if (!by_point || !by_comma) continue;
                 has_either = has_either || by_point->value != by_comma->value;
+                if (with_point.empty() && by_point->value != by_comma->value &&
+                    cell.text.find('.') != std::string::npos)
+                    with_point = cell.text;
                 has_hundreds = has_hundreds || (by_point->value == by_comma->value && std::abs(by_point->value) >= 100);
             }
         }
@@ -214,6 +224,10 @@ private:
             layout_.notation.group = '\0';
         } else {
             layout_.ground = Layout::Ground::evident;
+            if (commas == 0 || with_point.empty()) return;
+            load_.notes.push_back(fmt::format(
+                R"(the point in "{}" was read as grouping thousands; decimalseparator(".") makes it decimal)",
+                with_point));
         }
     }
 

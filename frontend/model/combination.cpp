@@ -102,7 +102,9 @@ void CombinationWriter::find_factors(std::span<const TermPart> parts) {
     for (const TermPart& part : parts) {
         const std::size_t input = input_of(part);
         if (!part.factor || std::ranges::count(model_.factors, input, &Factor::input) > 0) continue;
-        Factor factor{.input = input, .levels = distinct_values(state_, columns_[input], sample_)};
+        Factor factor{.input = input,
+                      .levels = distinct_values(state_, columns_[input], sample_),
+                      .labels = columns_[input].value_labels};
         check_levels(factor.levels, part);
 
         // A variable has one base in the whole model, wherever it is named.

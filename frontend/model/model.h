@@ -18,6 +18,8 @@ struct Factor {
     std::vector<double> levels;
     /// An index into `levels`; nothing under ibn.
     std::optional<std::size_t> base;
+    /// The variable's value labels at the fit, which show whether other data use the same codes. May be null.
+    std::shared_ptr<const std::vector<data::ValueLabel>> labels;
 };
 
 /// A term with too many levels for indicators. It enters the graph as a `lookup` on a column of cell numbers.

@@ -16,6 +16,7 @@ public:
           groups_(state.groups, {}),
           estimates_(state.estimates, state.estimates),
           stored_(state.stored, state.stored),
+          ml_sample_(state.ml_sample, state.ml_sample),
           notes_(state.notes, {}),
           quiet_(state.quiet, true),
           temporaries_(state.temporaries_made, state.temporaries_made),
@@ -28,6 +29,7 @@ private:
     Override<std::vector<std::size_t>> groups_;
     Override<std::optional<Estimates>> estimates_;
     Override<decltype(State::stored)> stored_;
+    Override<std::shared_ptr<const Sample>> ml_sample_;
     Override<std::vector<std::string>> notes_;
     Override<bool> quiet_;
     Override<std::size_t> temporaries_;

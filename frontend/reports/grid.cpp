@@ -46,7 +46,8 @@ std::string write_grid_rows(std::span<const GridRow> rows, std::size_t columns, 
 }
 
 /// Valid UTF-8 on one line, with each ASCII character as `escape` gives it, or unchanged if that is empty.
-std::string escape_characters(std::string_view text, const std::function<std::string(char)>& escape) {
+std::string escape_characters(std::string_view text, const std::function<std::string(char)>& escape,
+                              std::string (*escape_wide)(char32_t) = nullptr) {
     std::string safe;
     while (!text.empty()) {
         const std::string_view before = text;
@@ -58,7 +59,9 @@ std::string escape_characters(std::string_view text, const std::function<std::st
                    code == 0xffff) {
             safe += "\uFFFD";
         } else {
-            const std::string escaped = code < 0x80 ? escape(character[0]) : "";
+            const std::string escaped = code < 0x80              ? escape(character[0])
+                                        : escape_wide != nullptr ? escape_wide(code)
+                                                                 : "";
             safe += escaped.empty() ? character : escaped;
         }
     }
@@ -76,8 +79,23 @@ std::string escape_markdown(std::string_view text) {
     });
 }
 
+/// Greek letters and common signs, which pdfLaTeX does not take as text.
+std::string latex_symbol(char32_t code) {
+    constexpr std::string_view kSmall[] = {"alpha",     "beta", "gamma", "delta",    "varepsilon", "zeta", "eta",
+                                           "theta",     "iota", "kappa", "lambda",   "mu",         "nu",   "xi",
+                                           "mathit{o}", "pi",   "rho",   "varsigma", "sigma",      "tau",  "upsilon",
+                                           "phi",       "chi",  "psi",   "omega"};
+    constexpr std::pair<char32_t, std::string_view> kOthers[] = {
+        {U'Γ', "Gamma"}, {U'Δ', "Delta"},  {U'Θ', "Theta"}, {U'Λ', "Lambda"},    {U'Ξ', "Xi"}, {U'Π', "Pi"},
+        {U'Σ', "Sigma"}, {U'Φ', "Phi"},    {U'Ψ', "Psi"},   {U'Ω', "Omega"},     {U'≤', "le"}, {U'≥', "ge"},
+        {U'≠', "ne"},    {U'≈', "approx"}, {U'∞', "infty"}, {U'−', "mathord{-}"}};
+    if (code >= U'α' && code <= U'ω') return fmt::format("$\\{}$", kSmall[code - U'α']);
+    const auto* const found = std::ranges::find(kOthers, code, &std::pair<char32_t, std::string_view>::first);
+    return found == std::end(kOthers) ? "" : fmt::format("$\\{}$", found->second);
+}
+
 std::string escape_latex(std::string_view text) {
-    return escape_characters(text, [](char c) -> std::string {
+    const auto escape = [](char c) -> std::string {
         switch (c) {
             case '\\': return "\\textbackslash{}";
             case '^': return "\\textasciicircum{}";
@@ -90,7 +108,8 @@ std::string escape_latex(std::string_view text) {
             case '*': return {'{', c, '}'};
             default: return std::string_view("{}$&#_%").find(c) != std::string_view::npos ? std::string{'\\', c} : "";
         }
-    });
+    };
+    return escape_characters(text, escape, latex_symbol);
 }
 
 /// 1.5e-07 becomes 1.5\times10^{-7}.

@@ -232,6 +232,12 @@ Expr Lowering::call(const Syntax& node) {
         if (time == nullptr) throw Fault(Rc::not_found, "time variable not set", node.source, "Declare it with tsset.");
         return in_time_window(node, *time, input({.variable = time->name}, node));
     }
+    if (node.name == "replay") {
+        check_argument_count(node, 0);
+        const auto typed = state_.frames.back().locals.find("0");
+        const std::string_view text = typed == state_.frames.back().locals.end() ? "" : trim(typed->second);
+        return graph_.constant(text.empty() || text.starts_with(',') ? 1 : 0);
+    }
     const symbolic::Function* function = symbolic::find_function(node.name);
     if (function == nullptr && state_.registry) function = state_.registry->function(node.name);
     if (function == nullptr) {

@@ -28,17 +28,37 @@ std::vector<std::string> names_or_numbers(const std::vector<std::string>& names,
     return result;
 }
 
+/// For a key such as "eq1:", the first and the end of that equation's rows or columns.
+std::optional<std::pair<std::size_t, std::size_t>> equation_block(const Matrix& matrix, const Value& key,
+                                                                  bool of_rows) {
+    const std::string* equation = std::get_if<std::string>(&key);
+    if (equation == nullptr || !equation->ends_with(':')) return std::nullopt;
+    const std::vector<std::string>& names = of_rows ? matrix.row_names : matrix.column_names;
+    const auto belongs = [&](const std::string& name) { return name.starts_with(*equation); };
+    const auto first = std::ranges::find_if(names, belongs);
+    if (first == names.end()) return std::nullopt;
+    return std::pair(first - names.begin(), std::find_if_not(first, names.end(), belongs) - names.begin());
+}
+
 std::optional<std::size_t> find_matrix_index(const Matrix& matrix, const Value& key, bool of_rows) {
     if (const double* number = std::get_if<double>(&key)) {
         const bool inside = *number >= 1 && *number < static_cast<double>((of_rows ? matrix.rows : matrix.columns) + 1);
         return inside ? std::optional(static_cast<std::size_t>(*number) - 1) : std::nullopt;
     }
+    if (const auto block = equation_block(matrix, key, of_rows)) return block->first;
     CoefficientTable labels;
     for (const std::string& name : of_rows ? row_names_of(matrix) : column_names_of(matrix)) {
         const bool free = name.starts_with('/');
         labels.coefficients.push_back({.name = name.substr(free ? 1 : 0), .free = free});
     }
-    return find_coefficient(labels, std::get<std::string>(key));
+    const std::string& name = std::get<std::string>(key);
+    if (const auto found = find_coefficient(labels, name)) return found;
+    // Stata gives the coefficients of poisson and its kin an equation, where jitfit gives none.
+    const auto has_equation = [](const Coefficient& label) { return label.name.find(':') != std::string::npos; };
+    const std::size_t colon = name.find(':');
+    if (colon == std::string::npos || std::ranges::any_of(labels.coefficients, has_equation)) return std::nullopt;
+    const std::optional<std::size_t> member = find_coefficient(labels, name.substr(colon + 1));
+    return member && !labels.coefficients[*member].free ? member : std::nullopt;
 }
 
 /// The first and the end of what a subscript or a range selects.
@@ -46,11 +66,15 @@ std::pair<std::size_t, std::size_t> matrix_span(State& state, const Matrix& matr
                                                 bool of_rows) {
     const bool range = subscript.kind == Syntax::Kind::binary && subscript.op == Operator::range;
     const std::size_t first = require_matrix_index(state, matrix, range ? subscript.operands[0] : subscript, of_rows);
-    if (!range) return {first, first + 1};
+    const auto end_of = [&](const Syntax& key) {
+        const auto block = equation_block(matrix, evaluate(state, key), of_rows);
+        return block ? block->second : require_matrix_index(state, matrix, key, of_rows) + 1;
+    };
+    if (!range) return {first, end_of(subscript)};
     if (subscript.operands.size() == 1) return {first, of_rows ? matrix.rows : matrix.columns};
-    const std::size_t last = require_matrix_index(state, matrix, subscript.operands[1], of_rows);
-    if (last < first) fail_at(subscript.source, Rc::conformability, "this range ends before it begins");
-    return {first, last + 1};
+    const std::size_t end = end_of(subscript.operands[1]);
+    if (end <= first) fail_at(subscript.source, Rc::conformability, "this range ends before it begins");
+    return {first, end};
 }
 
 Matrix submatrix(State& state, const Syntax& node) {

@@ -6,24 +6,14 @@
 namespace jitfit::frontend {
 namespace {
 
-constexpr std::uint64_t kGoldenStep = 0x9e37'79b9'7f4a'7c15;
 /// Up to this mean a count is drawn directly; a larger one is first split, exactly, at an order statistic.
 constexpr double kSmallCount = 30;
-
-/// The output function of SplitMix64.
-std::uint64_t scramble(std::uint64_t x) {
-    x = (x ^ (x >> 30)) * 0xbf58'476d'1ce4'e5b9;
-    x = (x ^ (x >> 27)) * 0x94d0'49bb'1331'11eb;
-    return x ^ (x >> 31);
-}
 
 }  // namespace
 
 std::uint64_t next_key(Seed& seed) { return scramble(scramble(seed.seed + kGoldenStep) + kGoldenStep * ++seed.used); }
 
 Random::Random(std::uint64_t key, std::uint64_t index) : state_(scramble(key ^ scramble(kGoldenStep * (index + 1)))) {}
-
-std::uint64_t Random::bits() { return scramble(state_ += kGoldenStep); }
 
 double Random::uniform() { return (static_cast<double>(bits() >> 12) + 0.5) * 0x1p-52; }
 
@@ -72,15 +62,16 @@ double Random::poisson(double mean) {
 double Random::binomial(double trials, double chance) {
     double count = 0;
     while (trials > kSmallCount) {
-        const double rank = std::floor(trials / 2) + 1, left = gamma(rank);
-        const double median = left / (left + gamma(trials + 1 - rank));
-        if (median >= chance) {
+        // The order statistic expected at `chance` leaves the fewest trials in doubt.
+        const double rank = std::min(std::floor(trials * chance) + 1, trials), left = gamma(rank);
+        const double split = left / (left + gamma(trials + 1 - rank));
+        if (split >= chance) {
             trials = rank - 1;
-            chance /= median;
+            chance /= split;
         } else {
             count += rank;
             trials -= rank;
-            chance = (chance - median) / (1 - median);
+            chance = (chance - split) / (1 - split);
         }
     }
     for (int trial = 0; trial < trials; ++trial) count += uniform() < chance ? 1 : 0;

@@ -7,6 +7,15 @@
 
 namespace jitfit::frontend {
 
+inline constexpr std::uint64_t kGoldenStep = 0x9e37'79b9'7f4a'7c15;
+
+/// The output function of SplitMix64.
+inline std::uint64_t scramble(std::uint64_t x) {
+    x = (x ^ (x >> 30)) * 0xbf58'476d'1ce4'e5b9;
+    x = (x ^ (x >> 27)) * 0x94d0'49bb'1331'11eb;
+    return x ^ (x >> 31);
+}
+
 /// A new key, which depends on `set seed` and on how many keys were drawn since. One serves a whole command.
 std::uint64_t next_key(Seed& seed);
 
@@ -15,7 +24,7 @@ class Random {
 public:
     Random(std::uint64_t key, std::uint64_t index);
 
-    std::uint64_t bits();
+    std::uint64_t bits() { return scramble(state_ += kGoldenStep); }
     /// Strictly between 0 and 1.
     double uniform();
     /// One of 0 .. count - 1.

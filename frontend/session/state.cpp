@@ -23,6 +23,14 @@ std::vector<Estimates*> all_estimates(State& state) {
     return all;
 }
 
+/// The marks that follow the rows of the data.
+std::vector<std::shared_ptr<const Sample>*> all_samples(State& state) {
+    std::vector<std::shared_ptr<const Sample>*> all{&state.ml_sample};
+    for (Estimates* each : all_estimates(state)) all.push_back(&each->sample);
+    std::erase_if(all, [](const auto* sample) { return !*sample; });
+    return all;
+}
+
 std::shared_ptr<const Sample> sample_of_rows(const Sample& old, std::span<const std::size_t> rows) {
     auto sample = std::make_shared<Sample>();
     sample->mask.reserve(rows.size());
@@ -86,32 +94,32 @@ void State::replace_data(data::Table table) {
     time_series = {};
     value_labels.clear();
     survey.reset();
-    for (Estimates* each : all_estimates(*this)) each->sample.reset();
+    for (auto* sample : all_samples(*this)) sample->reset();
 }
 
 void State::select_rows(std::span<const std::size_t> rows) {
     data::Table chosen = data.select(rows);
-    std::map<const Sample*, std::shared_ptr<const Sample>> moved{{nullptr, nullptr}};
-    for (const Estimates* each : all_estimates(*this)) {
-        if (!moved.contains(each->sample.get())) moved[each->sample.get()] = sample_of_rows(*each->sample, rows);
+    std::map<const Sample*, std::shared_ptr<const Sample>> moved;
+    const auto samples = all_samples(*this);
+    for (const auto* sample : samples) {
+        if (!moved.contains(sample->get())) moved[sample->get()] = sample_of_rows(**sample, rows);
     }
     // Nothing has changed until here, so running out of memory leaves the data whole.
-    for (Estimates* each : all_estimates(*this)) each->sample = moved[each->sample.get()];
+    for (auto* sample : samples) *sample = moved[sample->get()];
     data = std::move(chosen);
 }
 
 void State::grow_samples(std::size_t rows) {
-    for (Estimates* each : all_estimates(*this)) {
-        if (!each->sample) continue;
-        auto grown = std::make_shared<Sample>(*each->sample);
+    for (auto* sample : all_samples(*this)) {
+        auto grown = std::make_shared<Sample>(**sample);
         if (grown->mask.empty()) grown->mask.assign(grown->count, 1);
         grown->mask.resize(rows);
-        each->sample = std::move(grown);
+        *sample = std::move(grown);
     }
 }
 
 void State::preserve() {
-    Frame::Preserved kept{data, time_series, survey};
+    Frame::Preserved kept{data, time_series, survey, {}, ml, ml_sample};
     for (const Estimates* each : all_estimates(*this)) kept.samples[each->fit] = each->sample;
     frames.back().preserved = std::move(kept);
 }
@@ -123,6 +131,7 @@ void State::restore() {
     value_labels = std::move(labels);
     time_series = std::move(kept.time_series);
     survey = std::move(kept.survey);
+    if (ml == kept.ml) ml_sample = std::move(kept.ml_sample);
     for (Estimates* each : all_estimates(*this)) {
         if (const auto found = kept.samples.find(each->fit); found != kept.samples.end()) each->sample = found->second;
     }

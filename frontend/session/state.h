@@ -91,6 +91,8 @@ struct Frame {
         std::shared_ptr<const SurveyDesign> survey;
         /// The e(sample) of each fit that there was.
         std::map<std::shared_ptr<const Fit>, std::shared_ptr<const Sample>> samples;
+        std::shared_ptr<MlProblem> ml;
+        std::shared_ptr<const Sample> ml_sample;
     };
     std::optional<Preserved> preserved;
 };
@@ -131,6 +133,8 @@ struct State {
     /// The models and functions of plugins and of the host. Null if there are none.
     std::shared_ptr<const Registry> registry;
     std::shared_ptr<MlProblem> ml;
+    /// The rows that if and in selected at `ml model`. It follows the data as e(sample) does.
+    std::shared_ptr<const Sample> ml_sample;
     /// Set while a program is traced.
     Interceptor* interceptor = nullptr;
 

@@ -174,6 +174,7 @@ std::optional<std::pair<std::size_t, std::size_t>> braces_in_line(std::string_vi
         }
     } catch (const Fault&) {
         // The command reports its unbalanced brackets when it runs.
+        return std::nullopt;
     }
     return std::nullopt;
 }

@@ -51,12 +51,19 @@ std::vector<bool> constant_on_a_few_rows(const Problem& problem, const Engine& e
     std::vector<double> first;
     std::vector<double> inputs(problem.inputs.columns.size());
     std::size_t row = rows.first;
-    for (std::size_t probe = 0; probe < kProbes && std::ranges::count(varies, 0.0) > 0; ++probe, ++row) {
+    const symbolic::Graph& graph = problem.graph_model->equations().graph;
+    const auto in_doubt = [&] {
+        for (std::size_t c = 0; c < slopes.size(); ++c) {
+            if (varies[c] == 0 && graph[slopes[c]].on_rows) return true;
+        }
+        return first.empty();
+    };
+    for (std::size_t probe = 0; probe < kProbes && in_doubt(); ++probe, ++row) {
         row = std::max(row, rows.first + rows.count * probe / kProbes);
         while (row < rows.first + rows.count && !rows.has(row)) ++row;
         if (row >= rows.first + rows.count) break;
         for (std::size_t j = 0; j < inputs.size(); ++j) inputs[j] = problem.rows.inputs[j][row];
-        const std::vector<double> values = evaluate(problem.graph_model->equations().graph, slopes, solution.b, inputs);
+        const std::vector<double> values = evaluate(graph, slopes, solution.b, inputs);
         if (first.empty()) first = values;
         for (std::size_t c = 0; c < slopes.size(); ++c) {
             if (!(std::abs(values[c] - first[c]) < 100 * kConstantVariation * std::abs(first[c]))) varies[c] = 1;

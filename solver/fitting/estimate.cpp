@@ -49,6 +49,8 @@ public:
         else if (options_.weighting != Weighting::none)
             fit_weighted();
         if (solution.bread.rows == 0) solution.bread = from_eigen(plain_.bread(minimum_.last));
+        if (minimum_.last.ill_conditioned && !options_.loss && solution.sigma.rows == 0)
+            solution.root = from_eigen(plain_.root_of_bread(minimum_.last));
         solution.b = vector_of(minimum_.b);
         if (solution.stop != Stop::runaway) solution.runaway.clear();
         assign_roles();
@@ -162,42 +164,73 @@ private:
         }
     }
 
-    // Outliers can draw a search of the squares to a curve that fits only them, so the loss gets a search of its own.
-    void search_robustly(const Objective& robust, const Start& start) {
-        Terrain terrain = problem_.terrain(options_.search, refit_);
-        terrain.squares = false;
-        Controls quiet = controls_;
-        quiet.log = nullptr;
-        const Minimum found = find_minimum(robust, terrain, start, quiet).minimum;
-        if (found.converged() && found.value < minimum_.value * (1 - 1e-6)) {
-            minimum_.b = found.b;
-            continue_with(robust);
-        }
-    }
+    double spread_at(const VectorXd& b) const { return residual_scale(*plain_.model, plain_.point(b), *plain_.rows); }
 
-    void fit_robustly(const Start& start) {
+    // Fits the loss from the last estimates, again and again if its scale is to be found.
+    void settle_loss() {
         const Loss& loss = *options_.loss;
-        const auto spread = [&] { return residual_scale(*plain_.model, plain_.point(minimum_.b), *plain_.rows); };
-        solution.other_optima.clear();
         const double rounding = 1e-14 * std::sqrt(plain_.observed_square);
-        double scale = loss.scale ? *loss.scale : spread();
+        double scale = loss.scale ? *loss.scale : spread_at(minimum_.b);
         // If most rows fit exactly there is no scale to find, and what has been reached stands.
         while (scale > rounding || (loss.scale && scale > 0)) {
             const LossModel model(*plain_.model, loss.kind, solution.loss_scale = scale);
             Objective robust = plain_;
             robust.model = &model;
             continue_with(robust);
-            if (solution.searched && solution.rounds == 1) search_robustly(robust, start);
             if (loss.scale || solution.stop != Stop::converged) break;
-            scale = spread();
+            scale = spread_at(minimum_.b);
             if (std::abs(scale - solution.loss_scale) <= std::clamp(1e-12 * plain_.size(), 1e-9, 1e-6) * scale) break;
             if (solution.rounds >= options_.max_rounds) {
                 solution.stop = Stop::round_limit;
                 break;
             }
         }
+    }
+
+    // A fit under a narrow Cauchy loss, which follows the bulk of the rows wherever the outliers lie.
+    Minimum fit_bulk(const Start& start, double spread) const {
+        const Local first = plain_.evaluate(to_eigen(start.values));
+        const double scale = std::min(spread / 4, std::isfinite(first.value) ? spread_at(first.b) : INFINITY);
+        if (!(scale > 0)) return {};
+        const LossModel model(*plain_.model, Loss::Kind::cauchy, scale);
+        Objective narrow = plain_;
+        narrow.model = &model;
+        Terrain terrain = problem_.terrain(options_.search, refit_);
+        terrain.squares = false;
+        return find_minimum(narrow, terrain, start, {.rough = 0.1}).minimum;
+    }
+
+    // One outlier can draw the squares to a curve that fits only it, where the loss has a minimum too. Of the two
+    // minima, the one with clearly the smaller median residual is meant.
+    void reconsider_loss(const Start& start) {
+        const double spread = spread_at(minimum_.b);
+        const bool converged = solution.stop == Stop::converged;
+        const Minimum bulk = fit_bulk(start, spread);
+        if (!bulk.started || (converged && spread_at(bulk.b) > spread / 2)) return;
+        Estimator other(problem_, *plain_.engine, *plain_.rows, refit_);
+        other.controls_.log = nullptr;
+        other.minimum_.b = bulk.b;
+        other.settle_loss();
+        if (other.solution.rounds == 0 || other.solution.stop != Stop::converged) return;
+        if (converged && spread_at(other.minimum_.b) > spread / 2) return;
+        other.solution.searched = solution.searched;
+        solution = std::move(other.solution);
+        minimum_ = std::move(other.minimum_);
+    }
+
+    void fit_robustly(const Start& start) {
+        constexpr double kCheapRows = 1e5;
+        solution.other_optima.clear();
+        settle_loss();
+        const bool suspect = solution.searched || solution.stop != Stop::converged;
+        // Shards have no median.
+        if ((suspect || (plain_.size() <= kCheapRows && !refit_)) && !plain_.engine->add_across_shards &&
+            options_.max_iterations >= kPatientUser) {
+            reconsider_loss(start);
+        }
         solution.residual_products(0, 0) = plain_.evaluate(minimum_.b).value;
-        if (solution.loss_scale > 0) use_loss_curvature(LossModel(*plain_.model, loss.kind, solution.loss_scale));
+        if (solution.loss_scale > 0)
+            use_loss_curvature(LossModel(*plain_.model, options_.loss->kind, solution.loss_scale));
     }
 
     void use_loss_curvature(const LossModel& model) {

@@ -16,6 +16,7 @@ constexpr double kCheapProducts = 1e6;
 constexpr double kLostPivot = 1e-13;
 // The share of a column that must be its own for it to count, when that is known as well as QR would know it.
 constexpr double kOwnShare = 1e-11;
+constexpr std::size_t kManyLevels = 100;
 
 struct Normal {
     MatrixXd gram;
@@ -35,11 +36,10 @@ VectorXd reciprocal_or_zero(const VectorXd& values) {
 // Scales the columns to unit length, and gives their lengths.
 VectorXd normalise(Normal& normal) {
     VectorXd norms = normal.gram.diagonal().cwiseMax(0).cwiseSqrt();
+    const VectorXd scales = reciprocal_or_zero(norms);
     for (Index j = 0; j < norms.size(); ++j) {
-        const double scale = norms[j] == 0 ? 0 : 1 / norms[j];
-        normal.gram.col(j) *= scale;
-        normal.gram.row(j) *= scale;
-        normal.slopes[j] *= scale;
+        for (Index i = 0; i < norms.size(); ++i) normal.gram(i, j) = normal.gram(i, j) * scales[i] * scales[j];
+        normal.slopes[j] *= scales[j];
     }
     return norms;
 }
@@ -123,6 +123,7 @@ Local Objective::evaluate(VectorXd b) const {
 }
 
 std::vector<Index> Objective::movable(const Local& local) const {
+    if (!space->bounded()) return space->free();
     const VectorXd downhill = space->reduce(space->free(), local.slopes());
     std::vector<Index> moving;
     moving.reserve(space->free().size());
@@ -130,7 +131,8 @@ std::vector<Index> Objective::movable(const Local& local) const {
         const Index j = space->free()[i];
         const bool pressed = (local.b[j] <= space->lower(j) && !(downhill[i] > 0)) ||
                              (local.b[j] >= space->upper(j) && !(downhill[i] < 0));
-        if (!pressed) moving.push_back(j);
+        // Nothing presses a parameter that has no effect here, as k has in a * x^k at a = 0.
+        if (!pressed || (downhill[i] == 0 && local.products.gram(j, j) == 0)) moving.push_back(j);
     }
     return moving;
 }
@@ -138,7 +140,23 @@ std::vector<Index> Objective::movable(const Local& local) const {
 bool Objective::linearise(Local& local) const {
     local.moving = movable(local);
     const bool cheap = size() * std::pow(static_cast<double>(local.moving.size()), 2) < kCheapProducts;
-    return factor(local, cheap ? kWeakPivotIfCheap : kWeakPivot);
+    const double weak_pivot = cheap ? kWeakPivotIfCheap : kWeakPivot;
+    if (put_levels_first(local.moving)) {
+        if (!factor(local, weak_pivot)) return false;
+        if (local.rank() == (local.norms.array() != 0).count()) return true;
+        // Of collinear parameters, the later in the model's own order is the one held.
+        std::ranges::sort(local.moving);
+    }
+    return factor(local, weak_pivot);
+}
+
+bool Objective::put_levels_first(std::span<Index> parameters) const {
+    if (!model->has_blocks()) return false;
+    const Layout::Block widest = std::ranges::max(model->blocks(), {}, &Layout::Block::count);
+    if (widest.count < kManyLevels) return false;
+    std::ranges::stable_partition(parameters,
+                                  [&](std::size_t j) { return j >= widest.first && j < widest.first + widest.count; });
+    return true;
 }
 
 bool Objective::factor(Local& local, double weak_pivot) const {
@@ -172,11 +190,16 @@ double Objective::blur(const Local& local) const {
     return 32 * kEpsilon * local.value + 8 * noise * std::sqrt(local.value / size()) + noise * noise;
 }
 
-MatrixXd Objective::bread(const Local& local) const {
+MatrixXd Objective::root_of_bread(const Local& local) const {
     const MatrixXd inverse = invert_upper(local.r);
     MatrixXd root(space->parameters(), inverse.cols());
     for (Index j = 0; j < inverse.cols(); ++j)
         root.col(j) = space->expand(local.moving, local.unscaled(inverse.col(j)));
+    return root;
+}
+
+MatrixXd Objective::bread(const Local& local) const {
+    const MatrixXd root = root_of_bread(local);
     MatrixXd result = product(root, root.transpose());
     // A variance that underflows must not pass for an exact estimate.
     for (Index j = 0; j < result.rows(); ++j) {

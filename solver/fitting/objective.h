@@ -57,12 +57,16 @@ struct Objective {
     /// A squared pivot below `weak_pivot` calls for the second pass.
     std::vector<Index> movable(const Local& local) const;
     bool factor(Local& local, double weak_pivot) const;
+    /// No row has two levels of a factor, so with those first the triangular factor is sparse. False if few would move.
+    bool put_levels_first(std::span<Index> parameters) const;
 
     /// Differences in the objective smaller than this may be rounding errors.
     double blur(const Local& local) const;
 
     /// (J'J)^-1 within the restrictions, for all parameters.
     MatrixXd bread(const Local& local) const;
+    /// Times its own transpose, it gives the bread.
+    MatrixXd root_of_bread(const Local& local) const;
 };
 
 }  // namespace jitfit::solver

@@ -1,6 +1,8 @@
 // The points that the restrictions allow. Some parameters are free within their bounds, and the rest follow from them.
 #pragma once
 
+#include <cmath>
+
 #include "solver/algebra.h"
 #include "solver/restrictions.h"
 
@@ -15,6 +17,7 @@ public:
     const std::vector<Index>& free() const { return free_; }
     double lower(Index parameter) const { return lower_[parameter]; }
     double upper(Index parameter) const { return upper_[parameter]; }
+    bool bounded() const { return (lower_.array() > -INFINITY).any() || (upper_.array() < INFINITY).any(); }
 
     /// The same space with one more parameter held.
     Space holding(Index parameter, double value) const;

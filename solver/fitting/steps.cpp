@@ -37,7 +37,8 @@ VectorXd destination(const Objective& objective, const Local& from, const Vector
 double expected_gain(const Local& from, const VectorXd& u) {
     double gain = 0;
     for (Index i = 0; i < u.size(); ++i) {
-        const double change = from.r.row(i).tail(u.size() - i).dot(u.tail(u.size() - i));
+        double change = 0;
+        for (Index j = i; j < u.size(); ++j) change += from.r(i, j) * u[j];
         gain += change * (2 * from.z[i] - change);
     }
     return gain;

@@ -28,7 +28,7 @@ public:
     std::optional<TileSource> bend(const Point& point, std::span<const double> direction,
                                    const Rows& rows) const override;
     double precision() const override { return 0x1p-53; }
-    bool has_blocks() const override { return !layout_.blocks.empty(); }
+    std::span<const Layout::Block> blocks() const override { return layout_.blocks; }
 
     const Equations& equations() const { return equations_; }
     const Layout& layout() const { return layout_; }

@@ -13,7 +13,7 @@ public:
     TileSource tiles(const Point& point, const Rows& rows) const override;
     double objective(const Products& products) const override { return products.extras[0]; }
     double precision() const override { return plain_.precision(); }
-    bool has_blocks() const override { return plain_.has_blocks(); }
+    std::span<const Layout::Block> blocks() const override { return plain_.blocks(); }
     bool row_wise() const override { return plain_.row_wise(); }
 
     /// The products with each row weighted by the loss's second derivative, which the sandwich needs.

@@ -69,7 +69,8 @@ public:
 
     /// The relative error of the derivatives.
     virtual double precision() const = 0;
-    virtual bool has_blocks() const { return false; }
+    virtual std::span<const Layout::Block> blocks() const { return {}; }
+    bool has_blocks() const { return !blocks().empty(); }
     /// Whether rows may be copied and evaluated apart from the others.
     virtual bool row_wise() const { return true; }
 };

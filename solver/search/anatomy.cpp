@@ -67,6 +67,8 @@ private:
             const Node& node = graph_[id];
             if (!node.on_parameters || !node.on_rows) continue;
             if (node.op == Op::call || node.is_comparison()) parts.push_back(id);
+            if (is_periodic(node)) anatomy_.amplitudes.try_emplace(node.args[0]);
+            if (node.op == Op::multiply && !anatomy_.amplitudes.empty()) mark_amplitudes(id);
             if (node.op == Op::divide) parts.push_back(node.args[1]);
             if (node.op == Op::multiply || node.op == Op::add) {
                 mark_multiplier(node.args[0], node.args[1]);
@@ -87,6 +89,22 @@ private:
         if (exponential && graph_[factor].op == Op::parameter) {
             const std::size_t j = graph_[factor].index;
             anatomy_.multiplier[j] = !anatomy_.linear[j];
+        }
+    }
+
+    void mark_amplitudes(Id product) {
+        std::vector<Id> factors{product};
+        for (std::size_t i = 0; i < std::min(factors.size(), kMostFeatureNodes); ++i) {
+            const Node& node = graph_[factors[i]];
+            if (node.op == Op::multiply || node.op == Op::negate)
+                factors.insert(factors.end(), node.operands().begin(), node.operands().end());
+        }
+        for (const Id wave : factors) {
+            if (!is_periodic(graph_[wave]) || !graph_[wave].on_parameters || !graph_[wave].on_rows) continue;
+            for (const Id id : factors) {
+                if (graph_[id].op == Op::parameter && anatomy_.linear[graph_[id].index])
+                    anatomy_.amplitudes[graph_[wave].args[0]].push_back(graph_[id].index);
+            }
         }
     }
 

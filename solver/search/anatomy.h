@@ -1,6 +1,8 @@
 // The part that each free parameter plays in a model.
 #pragma once
 
+#include <map>
+
 #include "solver/fitting/objective.h"
 #include "solver/models/graph_model.h"
 
@@ -22,6 +24,8 @@ struct Anatomy {
     std::vector<Index> nonlinear;
     std::vector<Index> thresholds;
     std::vector<Feature> features;
+    /// For each argument of periodic functions that parameters move: the linear parameters that are factors of these.
+    std::map<symbolic::Id, std::vector<Index>> amplitudes;
 
     bool has_waves() const;
     /// Local minima are the rule in such a model.

@@ -17,6 +17,7 @@ constexpr double kRestingGain = 1e-7;
 Projection::Projection(const Objective& objective, const Anatomy& anatomy) : objective_(objective), anatomy_(anatomy) {
     std::ranges::copy_if(objective.space->free(), std::back_inserter(linear_),
                          [&](Index j) { return anatomy.linear[j]; });
+    objective.put_levels_first(linear_);
 }
 
 Trial Projection::project(VectorXd b) {
@@ -39,7 +40,8 @@ std::optional<Local> Projection::visit(VectorXd b) {
     ++passes_;
     Local local = objective_.evaluate(std::move(b));
     if (!std::isfinite(local.value)) return std::nullopt;
-    const std::vector<Index> movable = objective_.movable(local);
+    std::vector<Index> movable = objective_.movable(local);
+    objective_.put_levels_first(movable);
     for (const bool linear : {true, false})
         std::ranges::copy_if(movable, std::back_inserter(local.moving),
                              [&](Index j) { return anatomy_.linear[j] == linear; });

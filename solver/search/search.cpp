@@ -11,13 +11,13 @@
 namespace jitfit::solver {
 namespace {
 
-// A user who allows fewer iterations than this wants to see where they end.
-constexpr int kPatientUser = 100;
 constexpr int kWarmingUser = 20;
 // On all rows, after a share of them has converged, and after it has not.
 constexpr int kFinishingIterations = 25;
 constexpr int kLastChanceIterations = 4;
 
+// Beyond this, one step costs more than a whole check should.
+constexpr Index kManyParameters = 200;
 constexpr double kSurveyRows = 400;
 constexpr Effort kCheck{.seconds = 0.01, .patience = 2};
 constexpr Effort kRescue{.seconds = 0.03, .patience = 3};
@@ -149,6 +149,8 @@ private:
     // The fit ended near a start that the user gave in full, so it is the minimum that was meant.
     bool confirms_start(const Minimum& minimum) const {
         const Local& last = minimum.last;
+        const bool on_bound = last.moving.size() < objective_.space->free().size();
+        if (on_bound && std::ranges::count(start_.absent, true) > 0) return false;
         for (Index i = 0; i < last.norms.size(); ++i) {
             const Index j = last.moving[i];
             const double moved = std::abs(minimum.b[j] - start_.values[j]);
@@ -159,6 +161,19 @@ private:
         return true;
     }
 
+    // A better frequency could only draw on the residuals, so there is none for a wave that explains more than they
+    // hold.
+    bool is_rugged(const Minimum& minimum) {
+        if (!anatomy().thresholds.empty()) return true;
+        if (anatomy().amplitudes.empty()) return false;
+        const MatrixXd bread = objective_.bread(minimum.last);
+        const auto dominates = [&](Index j) {
+            return bread(j, j) > 0 && minimum.b[j] * minimum.b[j] > bread(j, j) * minimum.value;
+        };
+        return std::ranges::any_of(anatomy().amplitudes,
+                                   [&](const auto& wave) { return std::ranges::none_of(wave.second, dominates); });
+    }
+
     bool deserves_check(const Minimum& minimum) {
         if (terrain_.refit || controls_.max_iterations < kPatientUser) return false;
 
@@ -166,7 +181,8 @@ private:
         // Each evaluation of a black box may be dear.
         if (terrain_.equations == nullptr) return !confirmed && (objective_.model->row_wise() || !minimum.smooth);
         if (anatomy().nonlinear.empty()) return false;
-        if (warm_) return !confirmed && (!minimum.smooth || anatomy().rugged());
+        if (warm_ || objective_.space->parameters() > kManyParameters)
+            return !confirmed && (!minimum.smooth || is_rugged(minimum));
         return !confirmed || !anatomy().thresholds.empty();
     }
 
@@ -175,7 +191,7 @@ private:
         std::vector<Ending> endings;
         if (plain.minimum.started) endings.push_back(plain);
         const Effort renewed = effort.seconds == kCheck.seconds ? kFullSearch : effort;
-        if (!announced && anatomy().rugged()) effort.seconds = kFullSearch.seconds;
+        if (!announced && is_rugged(plain.minimum)) effort.seconds = kFullSearch.seconds;
         if (terrain_.equations == nullptr && announced && !terrain_.refit)
             effort = {2 * effort.seconds, 3 * effort.patience};
 

@@ -6,6 +6,9 @@
 
 namespace jitfit::solver {
 
+/// A user who allows fewer iterations than this wants to see where they end.
+inline constexpr int kPatientUser = 100;
+
 /// What a search may use besides the objective.
 struct Terrain {
     /// Null for a black box.

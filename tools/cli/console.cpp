@@ -38,7 +38,16 @@ Console::Console(bool json, bool silent) : json_(json), silent_(silent), on_term
     begin_command();
 }
 
-void Console::catch_interrupts() { std::signal(SIGINT, note_interrupt); }
+void Console::catch_interrupts() {
+    // A background job has it ignored.
+    if (std::signal(SIGINT, note_interrupt) == SIG_IGN) std::signal(SIGINT, SIG_IGN);
+}
+
+void Console::pass_on_interrupt() {
+    if (interrupted_at == 0) return;
+    std::signal(SIGINT, SIG_DFL);
+    std::raise(SIGINT);
+}
 
 void Console::begin_command() {
     interrupted_at = 0;
@@ -51,13 +60,20 @@ Callbacks Console::callbacks() {
     callbacks.note = [this](std::string_view note) { write_message("note: " + std::string(note) + "\n"); };
     callbacks.result = [this](const Result& result) { write_result(result); };
     callbacks.cancelled = [] { return interrupted_at != 0; };
-    if (!json_) callbacks.output = [this](std::string_view text) { hide_progress(), write_text(stdout, text); };
+    if (!json_) callbacks.output = [this](std::string_view text) { write_output(text); };
     if (on_terminal_) {
         callbacks.progress = [this](std::string_view task, double done, double total) {
             show_progress(task, done, total);
         };
     }
     return callbacks;
+}
+
+void Console::write_output(std::string_view text) {
+    hide_progress();
+    write_text(stdout, text);
+    // Dots come without a line end.
+    if (on_terminal_ && !text.ends_with('\n')) std::fflush(stdout);
 }
 
 void Console::write_result(const Result& result) {

@@ -23,6 +23,8 @@ public:
 
     /// From now on Ctrl-C stops the running command, not the process. Again after five seconds, it ends the process.
     static void catch_interrupts();
+    /// Ends the process by Ctrl-C if that was pressed, so that a calling script stops too.
+    static void pass_on_interrupt();
 
     /// Flushes the output, and gives the exit status of a run in which no command failed.
     int finish();
@@ -30,6 +32,7 @@ public:
 private:
     using Clock = std::chrono::steady_clock;
 
+    void write_output(std::string_view text);
     void write_result(const Result& result);
     void write_message(std::string_view text);
     void show_progress(std::string_view task, double done, double total);

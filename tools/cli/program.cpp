@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 
@@ -34,20 +35,26 @@ void add_plugin(Session& session, const std::string& path, bool is_shard) {
 
 int run_session(Session& session, Console& console, const Arguments& arguments, bool is_shard) {
     const bool interactive = arguments.commands.empty() && isatty(STDIN_FILENO) != 0;
+    // Then a file that passes ulimit -f is an error, as one that fills the disk is.
+    std::signal(SIGXFSZ, SIG_IGN);
     try {
         for (const std::string& plugin : arguments.plugins) add_plugin(session, plugin, is_shard);
         if (!arguments.data.empty()) session.load(arguments.data, as_script(arguments.commands));
         if (interactive) run_prompt(session, console);
         if (!interactive && arguments.commands.empty()) session.run_file("-");
+        // An interrupted command removes the file that it was writing.
+        if (!arguments.commands.empty() && !is_shard) Console::catch_interrupts();
         for (const std::string& command : arguments.commands) {
             names_do_file(command) ? session.run_file(command) : session.run(command);
             if (session.exited()) break;
         }
     } catch (const Error& error) {
         console.report(error);
+        Console::pass_on_interrupt();
         return kFailure;
     }
     const int status = console.finish();
+    if (!interactive) Console::pass_on_interrupt();
     return interactive && status == kNotConverged ? kSuccess : status;
 }
 

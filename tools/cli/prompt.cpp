@@ -2,6 +2,8 @@
 
 #include <glob.h>
 #include <histedit.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -28,10 +30,13 @@ std::string history_path() {
 std::vector<std::string> files_starting(const std::string& start) {
     glob_t found{};
     std::vector<std::string> paths;
-    if (glob((start + "*").c_str(), GLOB_MARK, nullptr, &found) == 0) {
+    if (glob((start + "*").c_str(), GLOB_MARK | GLOB_TILDE, nullptr, &found) == 0) {
         paths.assign(found.gl_pathv, found.gl_pathv + found.gl_pathc);
     }
     globfree(&found);
+    // As typed, so that ~ stays.
+    const std::string folder = start.substr(0, start.rfind('/') + 1);
+    for (std::string& path : paths) path = folder + path.substr(path.rfind('/', path.size() - 2) + 1);
     return paths;
 }
 
@@ -40,7 +45,7 @@ std::pair<std::vector<std::string>, std::string> candidates_for(const Session& s
     const std::size_t path_start = line.find_last_of(" \"") + 1;
     std::string before = " " + line.substr(0, path_start);
     before.erase(before.find_last_not_of(" \"") + 1);
-    for (const char* word : {" use", " using", " do", " run", " include", " delimited", " excel", " save"}) {
+    for (const char* word : {" use", " using", " do", " run", " include", " delimited", " excel", " save", " cd"}) {
         if (before.ends_with(word)) return {files_starting(line.substr(path_start)), line.substr(path_start)};
     }
     const auto in_name = [](unsigned char c) { return c >= 0x80 || c == '_' || std::isalnum(c) != 0; };
@@ -114,6 +119,9 @@ private:
         const std::string line(info->buffer, info->cursor);
         // A tab that indents a pasted line.
         if (line.find_first_not_of(' ') == std::string::npos) return el_insertstr(editor_, "    "), CC_REFRESH;
+        // A tab between pasted cells: more input is waiting already.
+        int waiting = 0;
+        if (ioctl(STDIN_FILENO, FIONREAD, &waiting) == 0 && waiting > 0) return el_insertstr(editor_, " "), CC_REFRESH;
         const auto [names, typed] = candidates_for(session_, line);
         if (names.empty()) return CC_REFRESH_BEEP;
         std::string common = names.front();

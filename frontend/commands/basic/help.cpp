@@ -13,6 +13,17 @@ std::string indented_lines(std::string_view text) {
     return "    " + substitute(text, "\n", "\n    ", HUGE_VAL, false) + "\n";
 }
 
+/// Long lines break at blanks, and go on further in.
+std::string wrapped_lines(std::string_view text) {
+    constexpr std::size_t kWidth = 80;
+    std::string lines = indented_lines(text);
+    for (std::size_t start = 0; start < lines.size(); start = lines.find('\n', start) + 1) {
+        const std::size_t blank = lines.rfind(' ', start + kWidth);
+        if (lines.find('\n', start) - start > kWidth && blank > start + 12) lines.replace(blank, 1, "\n        ");
+    }
+    return lines;
+}
+
 std::string summary_of(const CommandRow& row) {
     std::string summary(row.summary);
     if (!summary.empty()) summary[0] = static_cast<char>(std::toupper(static_cast<unsigned char>(summary[0])));
@@ -21,7 +32,7 @@ std::string summary_of(const CommandRow& row) {
 
 std::string command_help(const CommandRow& row) {
     const std::string name = lowercase(row.pattern);
-    std::string text = fmt::format("{}: {}\n\nSyntax\n{}", name, summary_of(row), indented_lines(row.usage));
+    std::string text = fmt::format("{}: {}\n\nSyntax\n{}", name, summary_of(row), wrapped_lines(row.usage));
     for (std::size_t length = 1; length < name.size(); ++length) {
         if (find_command(name.substr(0, length)) != &row) continue;
         text += fmt::format("\n    The name may be cut to '{}'.\n", name.substr(0, length));

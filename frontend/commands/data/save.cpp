@@ -11,6 +11,8 @@ namespace {
 void write_data_file(State& state, const data::Table& table, const std::string& path, bool replace,
                      const std::function<void(const data::Sink&)>& produce) {
     if (table.columns.empty()) fail(Rc::not_found, "there are no variables to write");
+    if (path == "-" || path.starts_with("/dev/std"))
+        fail(Rc::cannot_open, "data are written to files only, not to standard output");
     data::write_file(path, replace, [&](const data::Sink& sink) {
         std::size_t unchecked = 0;
         produce([&](std::string_view bytes) {
@@ -61,7 +63,8 @@ Result export_command(State& state, const Command& verbatim) {
     }
     const Command command = split_file_command(verbatim, rest, kMain | kIfIn);
     Options options(command.options);
-    const data::ExportOptions layout{.delimiter = character_option(options, "DELIMiter").value_or(','),
+    const char usual = lowercase(command.file).ends_with(".tsv") ? '\t' : ',';
+    const data::ExportOptions layout{.delimiter = character_option(options, "DELIMiter").value_or(usual),
                                      .names = !options.flag("noVARNames"),
                                      .quote = options.flag("Quote"),
                                      .labels = !options.flag("noLABel")};

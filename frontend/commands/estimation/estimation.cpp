@@ -75,6 +75,9 @@ Estimation::Estimation(State& session, const Command& typed, const Prefix& asked
     }
     if (vce.replicates()) refuse_under_shards(state, fmt::format("vce({})", vce.name), vce.source);
     screen_for(state, vce, sample);
+    // Within a loop or a prefix, it is their progress that counts.
+    if (state.callbacks.progress && state.command_depth <= 1 && prefix.name.empty() && !vce.replicates())
+        engine.checkpoint = [this] { state.progress("passes", ++passes_begun_, 0); };
 }
 
 Result Estimation::results_on(const solver::Selection& /*rows*/, bool /*with_scalars*/) const {

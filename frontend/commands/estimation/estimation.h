@@ -120,6 +120,7 @@ private:
     Timing elapsed() const;
 
     std::atomic<std::uint64_t> rows_evaluated_ = 0;
+    double passes_begun_ = 0;
 };
 
 /// A new estimator is a class, one of these rows in estimators.cpp, and a row for `run_estimator` in the command table.

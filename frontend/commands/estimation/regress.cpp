@@ -164,7 +164,9 @@ private:
         }
         double f = scalars["mss"] / scalars["df_m"] / (scalars["rss"] / df_r);
         if (outcome.groups != nullptr) {
-            f = slopes_f(*result.table);
+            // The variance has a rank below the number of clusters, whatever rounding makes of it.
+            const bool testable = outcome.clusters() == 0 || scalars["df_m"] < outcome.clusters();
+            f = testable ? slopes_f(*result.table) : std::nan("");
             // Without a constant of its own to leave out, the test is of all coefficients.
             if (result.table->coefficients.back().status != Coefficient::Status::estimated)
                 scalars.set("df_m", outcome.rank());

@@ -48,15 +48,7 @@ void RegressionEstimation::prepare_solver() {
     solver::FitOptions with = method().options;
     with.expected_fits = std::max(prefix.fits, vce.replicates() ? kUsualReplicates : 1);
     with.kept = prefix.kept;
-    // Within a loop or a prefix, it is their progress that counts.
-    const bool reports = state.callbacks.progress && state.command_depth <= 1 && prefix.name.empty();
-    const bool logs = log_options_.shown && !state.quiet;
-    if (logs || reports) {
-        with.log = [this, logs, reports](const solver::Iteration& iteration) {
-            if (logs) log(iteration);
-            if (reports) state.progress("iterating", iteration.number, 0);
-        };
-    }
+    if (log_options_.shown && !state.quiet) with.log = [this](const solver::Iteration& iteration) { log(iteration); };
     try {
         solver_ = make_solver(engine, sample.selection(), std::move(with));
     } catch (const solver::Failure& failure) {
@@ -251,6 +243,7 @@ solver::Matrix RegressionEstimation::Outcome::sandwich(const solver::Dependence&
     if (dependence.leverage_power > 0) {
         // The sandwich does not depend on the scale of the weights, but leverages do.
         scores.bread = (1 / size.weight_scale) * std::move(scores.bread);
+        scores.root = (1 / std::sqrt(size.weight_scale)) * std::move(scores.root);
         multiplier = size.weight_scale * size.weight_scale;
     }
     if (const double groups_used = clusters(); groups_used > 0) {

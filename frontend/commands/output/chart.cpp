@@ -222,7 +222,7 @@ double Chart::write_legend(double top) {
         const double middle = top + height - kLegendRow / 2;
         heading_ += legend_mark(entry, area_.left + x, middle) +
                     svg_text(area_.left + x + 28, middle + 4, entry.text, kSmallFont, area_.width - 10);
-        x += width + 10;
+        x += width + 16;
     }
     return height;
 }

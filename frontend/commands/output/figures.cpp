@@ -75,7 +75,23 @@ Figures::Figures(State& state, const Estimates& estimates, Sample rows, FigureOp
     if (undefined == predictor_.sample.count) fail(Rc::no_observations, "no row has a fitted value and a residual");
     if (undefined > 0) state.note(fmt::format("{} rows have no residual, and are not drawn", undefined));
     drop_missing(state, predictor_.sample, residuals_);
+    note_changed_data();
     choose_variables();
+}
+
+void Figures::note_changed_data() const {
+    const Result& result = estimates_.result;
+    const double* rss = result.scalars.find("rss");
+    const bool plain = sample_->weight.kind == Weight::Kind::none && result.scalars.find("lnlsq") == nullptr;
+    if (rss == nullptr || !plain || !estimates_.sample || predictor_.sample.count != estimates_.sample->count) return;
+    double squares = 0, size = 0;
+    for (std::size_t row = 0; row < residuals_.values.size(); ++row) {
+        if (!predictor_.sample.has(row)) continue;
+        squares += residuals_.values[row] * residuals_.values[row];
+        size += observed_.values[row] * observed_.values[row];
+    }
+    if (std::abs(squares - *rss) > 1e-5 * *rss + 1e-18 * size && result.scalars["N"] == predictor_.sample.count)
+        predictor_.state.note("the data have changed since the fit, so the residuals shown are not those of its table");
 }
 
 void Figures::compute_residuals() {

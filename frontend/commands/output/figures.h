@@ -50,6 +50,7 @@ private:
     };
     struct Curve;
 
+    void note_changed_data() const;
     void choose_variables();
     bool split_by(std::span<const std::size_t> inputs);
     std::string series_label(std::size_t series);

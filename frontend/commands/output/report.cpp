@@ -57,7 +57,7 @@ Grid fit_statistics(const Result& fitted) {
     }
     for (const auto& [title, macro] : {std::pair{"Variance", "vce"}, {"Weights", "wtype"}}) {
         if (const std::string_view text = macro_or_empty(fitted, macro); !text.empty())
-            grid.body.push_back({{title}, {std::string(text)}});
+            grid.body.push_back({{title}, {std::string(text == "gnr" || text == "ols" ? "conventional" : text)}});
     }
     return grid;
 }

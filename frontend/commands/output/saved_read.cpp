@@ -268,6 +268,10 @@ private:
                                 "is empty, or does not ascend");
         entry["input"].require(factor_inputs_.insert(factor.input).second, "is a factor twice");
         if (const std::optional<Entry> base = entry.find("base")) factor.base = base->index(factor.levels.size());
+        if (const std::optional<Entry> labels = entry.find("labels")) {
+            factor.labels = std::make_shared<const std::vector<data::ValueLabel>>(labels->each(
+                [](const Entry& item) { return data::ValueLabel{item["value"].number(), item["text"].text()}; }));
+        }
         return factor;
     }
 

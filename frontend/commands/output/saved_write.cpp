@@ -148,6 +148,11 @@ json encode_fit(const Fit& fit) {
     entry["factors"] = encode_each(model.factors, [](const Factor& factor) {
         json item{{"input", factor.input}, {"levels", factor.levels}};
         if (factor.base) item["base"] = *factor.base;
+        if (factor.labels) {
+            item["labels"] = encode_each(*factor.labels, [](const data::ValueLabel& label) {
+                return json{{"value", encode_number(label.value)}, {"text", label.text}};
+            });
+        }
         return item;
     });
     entry["codings"] = encode_each(model.codings, [](const Coding& coding) {

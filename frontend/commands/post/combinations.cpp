@@ -91,7 +91,8 @@ Result run_nlcom(State& state, const Command& command) {
     const solver::Linearised functions = linearise_coefficients(table, graph, roots, texts);
     note_unestimated(state, table, functions.gradients);
 
-    Result result{.cmd = "nlcom", .table = derived_table(labels, functions, variance_of(table), df, style.level)};
+    Result result{.cmd = "nlcom",
+                  .table = derived_table(state, labels, functions, variance_of(table), df, style.level)};
     for (Coefficient& row : result.table->coefficients) row.eform = eform;
     if (const double* rows = fitted.scalars.find("N")) result.scalars.set("N", *rows);
     if (df) result.scalars.set("df_r", *df);
@@ -133,7 +134,7 @@ Result run_lincom(State& state, const Command& command) {
     note_unestimated(state, table, function.gradients);
 
     const std::string name = "(1)";
-    Result result{.table = derived_table({&name, 1}, function, variance_of(table), df, style.level)};
+    Result result{.table = derived_table(state, {&name, 1}, function, variance_of(table), df, style.level)};
     result.table->coefficients[0].eform = eform;
     const Inference row = result.table->inference(0);
     for (const auto& [key, value] : {std::pair{"estimate", row.b},

@@ -104,6 +104,14 @@ solver::Linearised linearise_coefficients(const CoefficientTable& table, symboli
     return functions;
 }
 
+void note_cancellation(State& state) {
+    // Constraints make variances cancel by design.
+    if (state.estimates && state.estimates->result.matrices.find("Cns") != nullptr) return;
+    state.note(
+        "the variance of the estimates is so nearly singular that these results may have few right digits; "
+        "centring the variables may help");
+}
+
 void note_unestimated(State& state, const CoefficientTable& table, const solver::Matrix& gradients) {
     for (std::size_t j = 0; j < table.size(); ++j) {
         const Coefficient& coefficient = table.coefficients[j];
@@ -118,8 +126,9 @@ void note_unestimated(State& state, const CoefficientTable& table, const solver:
     }
 }
 
-CoefficientTable derived_table(std::span<const std::string> names, const solver::Linearised& functions,
+CoefficientTable derived_table(State& state, std::span<const std::string> names, const solver::Linearised& functions,
                                const solver::Matrix& variance, std::optional<double> df, double level) {
+    if (solver::variance_cancels(functions.gradients, variance)) note_cancellation(state);
     CoefficientTable table{.V = solver::delta_variance(functions.gradients, variance).values, .df = df, .level = level};
     for (std::size_t i = 0; i < names.size(); ++i) {
         const bool varies = table.V[i * names.size() + i] != 0;

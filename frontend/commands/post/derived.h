@@ -49,11 +49,14 @@ solver::Linearised linearise_coefficients(const CoefficientTable& table, symboli
                                           std::span<const symbolic::Id> roots,
                                           std::span<const std::string_view> sources);
 
+/// Warns that a variance was lost to rounding in the delta method.
+void note_cancellation(State& state);
+
 /// Notes the coefficients that `gradients` treat as known although the fit did not estimate them.
 void note_unestimated(State& state, const CoefficientTable& table, const solver::Matrix& gradients);
 
 /// A table with a row for each name. A row with no variance is marked as constrained.
-CoefficientTable derived_table(std::span<const std::string> names, const solver::Linearised& functions,
+CoefficientTable derived_table(State& state, std::span<const std::string> names, const solver::Linearised& functions,
                                const solver::Matrix& variance, std::optional<double> df, double level);
 
 /// Makes `result` the current estimates. They keep e(sample), but have no model.

@@ -379,7 +379,7 @@ private:
         if (!df && (fitted.cmd == "regress" || is_survey_fit(fitted))) df = fitted.table->df;
         TableStyle& style = request_.style;
         Result result{.cmd = std::string(command_.name),
-                      .table = derived_table(names_, margins_, predictor_.variance, df, style.level)};
+                      .table = derived_table(state_, names_, margins_, predictor_.variance, df, style.level)};
         std::vector<std::string> dummies;
         bool has_levels = false;
         for (std::size_t q = 0, each = names_.size() / quantities_.size(); q < quantities_.size(); ++q) {

@@ -9,6 +9,7 @@
 #include "frontend/model/coefficients.h"
 #include "frontend/model/groups.h"
 #include "frontend/session/evaluate.h"
+#include "frontend/session/random.h"
 #include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/analysis.h"
@@ -43,6 +44,18 @@ double parameter_step(double b, double variance) {
     if (!(variance > 0)) return size > 0 ? 1e-5 * size : 1e-8;
     const double error = std::sqrt(variance);
     return std::max({std::min(1e-3 * error, 1e-4 * size), 1e-5 * error, 1e-7 * size});
+}
+
+/// A fit goes by the codes, but `encode` gives other codes to other data.
+void note_other_labels(State& state, const Factor& factor, const data::Column& column) {
+    if (!factor.labels || !column.value_labels || factor.labels == column.value_labels) return;
+    for (const data::ValueLabel& then : *factor.labels) {
+        const auto now = std::ranges::find(*column.value_labels, then.value, &data::ValueLabel::value);
+        if (now == column.value_labels->end() || now->text == then.text) continue;
+        return state.note(
+            fmt::format(R"({} = {} was "{}" in the fit but is "{}" in these data, and the fit goes by the number)",
+                        column.name, then.value, then.text, now->text));
+    }
 }
 
 Input unnamed_input(std::size_t number) {
@@ -261,6 +274,27 @@ std::vector<symbolic::Expr> Predictor::run_black_box(const Scenario& scenario, b
     return predictions;
 }
 
+// Moves the variable in about half of the rows, and sees whether the others' predictions stay.
+void Predictor::require_row_wise(std::size_t input) {
+    if (!probed_.insert(input).second ||
+        (fit->least_squares && fit->least_squares->box && fit->least_squares->box->row_wise))
+        return;
+    data::Column half;
+    solver::Buffer marks(state.data.rows);
+    for (std::size_t row = 0; row < marks.size(); ++row) marks[row] = static_cast<double>(scramble(row) & 1);
+    half.assign(std::move(marks));
+    const symbolic::Expr moved = add_column(half), x = graph.input(input);
+    const std::vector<symbolic::Expr> before = run_black_box({}, false);
+    const std::vector<symbolic::Expr> after = run_black_box({{input, select(moved, 1.01 * x, x)}}, false);
+    for (std::size_t e = 0; e < before.size(); ++e) {
+        const data::Extent change = values(select(moved, 0.0, after[e] - before[e])).extent;
+        if (change.min >= 0 && change.max <= 0) continue;
+        fail(Rc::not_after_this_fit,
+             "the program's prediction for a row depends on {} in other rows, so changing it has no clear meaning",
+             inputs_[input].name());
+    }
+}
+
 symbolic::Expr Predictor::under(symbolic::Expr root, const Scenario& scenario, bool with_slopes) {
     if (scenario.empty() && !fit->black_box) return root;
     std::vector<symbolic::Expr> predictions;
@@ -272,6 +306,7 @@ symbolic::Expr Predictor::under(symbolic::Expr root, const Scenario& scenario, b
         if (node.op != symbolic::Op::input) return std::nullopt;
         const std::optional<std::size_t> equation = equation_at(node.index);
         if (!equation) return setting_of(node.index, scenario);
+        for (const auto& [input, setting] : scenario) require_row_wise(input);
         if (predictions.empty()) predictions = run_black_box(scenario, with_slopes);
         return predictions.at(*equation);
     };
@@ -322,6 +357,7 @@ std::pair<data::Column, data::Column> Predictor::values_and_variances(symbolic::
     both.first = fill_column(state, [&](double* values, std::size_t first, std::size_t end) {
         function.run({inputs.data(), sample.bytes(), first, end - first}, values + first, variances.data() + first);
     });
+    if (function.has_cancelled()) note_cancellation(state);
     both.second.assign(std::move(variances));
     return both;
 }
@@ -333,6 +369,7 @@ solver::Linearised Predictor::means(std::span<const symbolic::Id> roots, const s
 void Predictor::note_new_levels(symbolic::Expr root) {
     for (const std::size_t input : variables_of(root)) {
         if (factor(input) == nullptr) continue;
+        note_other_labels(state, *factor(input), column(input));
         const ValueIndex known(factor(input)->levels);
         const std::span<const double> levels = column(input).values;
         std::atomic<std::size_t> unseen = 0;

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <map>
+#include <set>
 #include <variant>
 
 #include "frontend/model/fit.h"
@@ -74,6 +75,7 @@ private:
     symbolic::Expr indicator(std::size_t input, double level, const Scenario& scenario);
     std::optional<symbolic::Expr> moved_indicator(const symbolic::Node& node, const Scenario& scenario);
     std::optional<symbolic::Expr> moved_lookup(const symbolic::Node& node, const Scenario& scenario);
+    void require_row_wise(std::size_t input);
     std::vector<symbolic::Expr> run_black_box(const Scenario& scenario, bool with_slopes);
     const Coding* coding_at(std::size_t input) const;
     /// The equation whose black-box prediction an input stands for.
@@ -81,6 +83,8 @@ private:
 
     /// The model's inputs, its codings, a black box's predictions, and then whatever formulas add.
     Inputs inputs_;
+    /// The inputs that `require_row_wise` has passed.
+    std::set<std::size_t> probed_;
     /// Read when first needed, so that new data need only the variables that a formula uses.
     std::map<std::size_t, data::Column> columns_;
     std::atomic<std::uint64_t> rows_evaluated_ = 0;

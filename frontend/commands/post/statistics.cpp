@@ -185,8 +185,10 @@ bool is_index_model(const Result& result) { return is_count_model(result) || is_
 std::optional<symbolic::Expr> overdispersion(Predictor& predictor) {
     if (predictor.result.cmd != "nbreg") return std::nullopt;
     for (std::size_t j = predictor.model.parameters(); j-- > 0;) {
-        if (predictor.model.parameter(j).name == "lnalpha")
-            return symbolic::call("exp", {predictor.graph.parameter(j)});
+        const std::string& name = predictor.model.parameter(j).name;
+        if (name != "lnalpha" && name != "lndelta") continue;
+        const symbolic::Expr dispersion = symbolic::call("exp", {predictor.graph.parameter(j)});
+        return name == "lnalpha" ? dispersion : dispersion / predictor.prediction(0);
     }
     fail(Rc::not_after_this_fit, "this fit has no parameter lnalpha");
 }

@@ -114,6 +114,7 @@ Result wald_test(State& state, const CoefficientTable& table, const solver::Line
     if (!std::ranges::all_of(variance.values, [](double value) { return std::isfinite(value); })) {
         fail(Rc::invalid_model, "the test needs standard errors, and the estimates lack them");
     }
+    if (solver::variance_cancels(functions.gradients, variance_of(table))) note_cancellation(state);
     note_unestimated(state, table, functions.gradients);
     const solver::Wald wald = solver::wald(functions.values, variance);
     for (std::size_t i = 0; i < functions.values.size(); ++i) {

@@ -23,6 +23,13 @@ bool may_have_operators(std::string_view text) {
     return false;
 }
 
+bool reads_returned(std::string_view text) {
+    for (std::size_t at = text.find("r("); at != std::string_view::npos; at = text.find("r(", at + 1)) {
+        if (at == 0 || !is_name_part(text[at - 1])) return true;
+    }
+    return false;
+}
+
 }  // namespace
 
 Body::Body(std::string_view text) : line(trim(text)) {
@@ -77,6 +84,7 @@ Excursion::Excursion(State& state)
       groups_(state.groups, {}),
       frame_(state, {}),
       original_(state.data),
+      returned_(state.r),
       time_series_(state.time_series),
       survey_(state.survey) {
     state.preserve();
@@ -88,6 +96,7 @@ void Excursion::enter(data::Table part) {
     state_.value_labels = std::move(labels);
     state_.time_series = time_series_;
     state_.survey = survey_;
+    state_.r = returned_;
 }
 
 void Excursion::enter(std::size_t first, std::size_t end) {
@@ -104,7 +113,7 @@ void Excursion::enter(std::size_t first, std::size_t end) {
 Attempt attempt_command(State& state, std::string_view line, bool noisily) {
     state.check_interrupt();
     state.estimates.reset();
-    state.r = {};
+    if (!reads_returned(line)) state.r = {};
     const Override quietly(state.quiet, state.quiet || !noisily);
     Attempt attempt;
     try {

@@ -36,7 +36,7 @@ class Excursion {
 public:
     explicit Excursion(State& state);
 
-    /// Puts some of the original rows in place, under the original declarations.
+    /// Puts some of the original rows in place, under the original declarations and r().
     void enter(data::Table part);
     /// The same for a range of rows, which are not copied.
     void enter(std::size_t first, std::size_t end);
@@ -50,6 +50,7 @@ private:
     Override<std::vector<std::size_t>> groups_;
     FrameScope frame_;
     data::Table original_;
+    Result returned_;
     TimeSeries time_series_;
     std::shared_ptr<const SurveyDesign> survey_;
 };
@@ -62,7 +63,8 @@ struct Attempt {
     bool estimated = false;
 };
 
-/// Clears e() and r() first, so that nothing is taken from an earlier run. An interrupt is passed on.
+/// Clears e() first, and r() unless `line` reads it, so that nothing is taken from an earlier run. An interrupt is
+/// passed on.
 Attempt attempt_command(State& state, std::string_view line, bool noisily);
 
 /// Whether an error lies in the command's text, so that other rows would not help.

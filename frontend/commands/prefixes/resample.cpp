@@ -74,6 +74,11 @@ private:
                 leading_name(body.line));
     }
 
+    [[noreturn]] static void refuse_row_numbers() {
+        throw Fault(Rc::not_allowed, "these replicates need copies of the rows, in which _n and subscripts change", {},
+                    "generate those terms as variables first");
+    }
+
     Result run_estimation(Estimation& estimation) {
         if (estimation.vce.replicates()) {
             fail_at(estimation.vce.source, Rc::not_allowed, "vce({}) cannot be combined with the {} prefix",
@@ -115,6 +120,10 @@ private:
         }
         const bool by_weights = estimation.can_refit() && !options_.runs.need_session();
         const std::shared_ptr<const Fit> fit = estimates.fit;
+        const auto looks_at_rows = [](const Input& input) {
+            return input.kind == Input::Kind::subscript || input.kind == Input::Kind::row_number;
+        };
+        if (!by_weights && std::ranges::any_of(fit->model.inputs, looks_at_rows)) refuse_row_numbers();
         const Replicator replicator{line_, &list_, by_weights ? &estimation : nullptr, fit->b, options_.cluster_id};
         const bool counts = estimation.sample.weight.kind == Weight::Kind::fweight;
         resample(replicator, observed, counts ? &estimation.sample.weights : nullptr, estimates);
@@ -138,6 +147,7 @@ private:
     /// Runs the command on a copy of the sample, and takes out of `sample` the rows that an estimator did not use.
     std::vector<Collected> run_on_sample(const Body& body, Sample& sample, Estimates& estimates) const {
         const std::vector<std::size_t> rows = rows_of(sample, state_.data.rows);
+        const Override returned(state_.r, state_.r);
         Excursion excursion(state_);
         if (rows.size() < state_.data.rows) excursion.enter(state_.data.select(rows));
         const std::string line = body.with({}, {}, body.command.weight.source);
@@ -173,8 +183,10 @@ private:
         return scheme;
     }
 
-    Runs run_scheme(const Replicator& replicator, const Scheme& scheme, std::span<const Collected> observed) const {
+    Runs run_scheme(const Replicator& replicator, const Scheme& scheme, std::span<const Collected> observed,
+                    const Fit* fit) const {
         Runs runs(state_, options_.runs, "replicate", scheme.replicates);
+        if (fit != nullptr) runs.bases = base_levels(fit->model.coefficients);
         for (const Collected& statistic : observed) {
             if (!std::isnan(statistic.value)) runs.required.push_back(statistic.name);
         }
@@ -196,7 +208,8 @@ private:
         const Units units(state_, sample, options_.strata, options_.clusters);
         options_.check_units(units);
         const Scheme scheme = make_scheme(options_.method, units, frequencies);
-        const Runs runs = run_scheme(replicator, scheme, observed);
+        const std::shared_ptr<const Fit> fit = estimates.fit;
+        const Runs runs = run_scheme(replicator, scheme, observed, fit.get());
 
         if (!of_fit) {
             estimates.result = statistics_result(observed, sample, frequencies, line_);
@@ -206,7 +219,7 @@ private:
         store_resampled(options_, units, replicates, estimates.result);
         if (options_.accelerate) {
             const Scheme jackknife = make_scheme(ResamplingMethod::jackknife, units, frequencies);
-            const Runs left_out = run_scheme(replicator, jackknife, observed);
+            const Runs left_out = run_scheme(replicator, jackknife, observed, fit.get());
             store_accelerated(replicates, replicates_of(left_out, jackknife, observed), estimates.result);
         }
         if (!options_.runs.file.empty()) options_.runs.save(state_, runs.table({}, std::string(options_.name())));

@@ -112,6 +112,12 @@ void Runs::run_next(const StatisticList& list, std::string_view line) {
             if (options_.reject && evaluate(state_, *options_.reject) != Value(0.0)) {
                 fail(Rc::assertion_false, "reject({}) is true", options_.reject->source);
             }
+            if (bases && attempt.estimated && state_.estimates->result.table) {
+                for (const std::string& base : base_levels(state_.estimates->result.table->coefficients)) {
+                    if (std::ranges::count(*bases, base) == 0)
+                        fail(Rc::invalid_data, "the base level is absent, so {} took its place", base);
+                }
+            }
             record(list.evaluate(state_, attempt.estimated));
             return advance(done_ + 1);
         } catch (const Fault& fault) {
@@ -178,6 +184,8 @@ void Runs::advance(std::size_t done) {
         if (dots_ % kDotsOfLine == 0) dots += fmt::format(" {:>6}\n", dots_ * runs_per_dot_);
     }
     if (!dots.empty()) state_.print(dots);
+    if (runs_per_dot_ == 0 || state_.quiet || !state_.callbacks.output)
+        state_.progress(fmt::format("{}s", noun_), static_cast<double>(done), static_cast<double>(count()));
     state_.check_interrupt();
 }
 
@@ -216,6 +224,14 @@ Result Runs::summary() const {
     result.scalars.set("N_reps", static_cast<double>(count() - failures_));
     result.scalars.set("N_misreps", static_cast<double>(failures_));
     return result;
+}
+
+std::vector<std::string> base_levels(std::span<const Coefficient> coefficients) {
+    std::vector<std::string> names;
+    for (const Coefficient& coefficient : coefficients) {
+        if (coefficient.status == Coefficient::Status::base) names.push_back(coefficient.name);
+    }
+    return names;
 }
 
 std::string render_legend(std::string_view line, std::span<const Collected> statistics) {

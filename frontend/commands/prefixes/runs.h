@@ -71,6 +71,8 @@ public:
 
     /// If set, a run fails unless it has all of these statistics.
     std::vector<std::string> required;
+    /// A fit fails too if it has a base level that is not among these, since the other levels then mean something else.
+    std::optional<std::vector<std::string>> bases;
 
 private:
     std::size_t place_of(const Collected& statistic, std::size_t guess);
@@ -90,6 +92,8 @@ private:
     std::size_t runs_per_dot_ = 1;
     std::size_t dots_ = 0;
 };
+
+std::vector<std::string> base_levels(std::span<const Coefficient> coefficients);
 
 /// The command, and what each statistic means.
 std::string render_legend(std::string_view line, std::span<const Collected> statistics);

@@ -17,19 +17,22 @@ void fill_dirichlet(Random& random, std::span<double> counts) {
     for (double& count : counts) count *= scale;
 }
 
-void fill_multinomial(Random& random, std::size_t draws, std::span<double> counts) {
+void fill_multinomial(Random& random, std::size_t draws, std::span<double> counts, std::uint8_t* present) {
     solver::draw_counts(random, counts.size(), draws, [&](std::size_t first, std::span<const std::uint32_t> block) {
         // Signed, since only that conversion has a vector instruction.
         std::ranges::transform(block, &counts[first], [](std::uint32_t n) { return static_cast<std::int32_t>(n); });
+        if (present != nullptr) std::ranges::transform(block, present + first, [](std::uint32_t n) { return n != 0; });
     });
 }
 
 }  // namespace
 
-void Scheme::fill_counts(std::size_t replicate, double* of_unit) const {
+void Scheme::fill_counts(std::size_t replicate, double* of_unit, std::uint8_t* present) const {
+    if (present != nullptr && method != ResamplingMethod::bootstrap) std::fill_n(present, units->count(), 1);
     if (method == ResamplingMethod::jackknife) {
         std::fill_n(of_unit, units->count(), 1.0);
         of_unit[replicate] = frequencies.empty() ? 0 : 1 - 1 / frequencies[replicate];
+        if (present != nullptr) present[replicate] = of_unit[replicate] > 0 ? 1 : 0;
         return;
     }
     Random random(key, replicate);
@@ -38,7 +41,8 @@ void Scheme::fill_counts(std::size_t replicate, double* of_unit) const {
         if (method == ResamplingMethod::bayesboot) {
             fill_dirichlet(random, counts);
         } else {
-            fill_multinomial(random, draws.value_or(counts.size()), counts);
+            fill_multinomial(random, draws.value_or(counts.size()), counts,
+                             present == nullptr ? nullptr : present + units->starts[h]);
         }
     }
 }
@@ -53,15 +57,17 @@ solver::Selection ReplicateWeights::of(std::size_t replicate) {
     const std::size_t end = sample_.first + sample_.count;
     double* __restrict const weights = weights_.data();
     std::uint8_t* __restrict const mask = mask_.data();
-    scheme_.fill_counts(replicate, counts_.empty() ? weights : counts_.data());
-    if (!counts_.empty()) {
+    // A row that was not drawn is masked, or the model would still have to be defined there.
+    if (counts_.empty()) {
+        scheme_.fill_counts(replicate, weights, mask);
+    } else {
+        scheme_.fill_counts(replicate, counts_.data());
         const std::vector<std::uint32_t>& unit = scheme_.units->of_row;
         for (std::size_t row = sample_.first; row < end; ++row) {
             weights[row] = unit[row] == kNoGroup ? 0 : counts_[unit[row]];
+            mask[row] = weights[row] > 0 ? 1 : 0;
         }
     }
-    // A row that was not drawn is masked, or the model would still have to be defined there.
-    for (std::size_t row = sample_.first; row < end; ++row) mask[row] = weights[row] > 0 ? 1 : 0;
     if (sample_.weights != nullptr) {
         for (std::size_t row = sample_.first; row < end; ++row) weights[row] *= sample_.weights[row];
     }

@@ -10,8 +10,8 @@ namespace jitfit::frontend {
 enum class ResamplingMethod { bootstrap, bayesboot, jackknife };
 
 struct Scheme {
-    /// How many times each unit counts in a replicate.
-    void fill_counts(std::size_t replicate, double* of_unit) const;
+    /// How many times each unit counts in a replicate, and if `present` is given, whether it does at all.
+    void fill_counts(std::size_t replicate, double* of_unit, std::uint8_t* present = nullptr) const;
 
     ResamplingMethod method = ResamplingMethod::bootstrap;
     const Units* units = nullptr;

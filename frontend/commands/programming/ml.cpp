@@ -1,9 +1,10 @@
-// The subcommands of ml. Between them the session keeps only the text of the model and its starting values.
+// The subcommands of ml. Between them the session keeps the text of the model, its rows and its starting values.
 #include "frontend/commands/estimation/diagnoses.h"
 #include "frontend/commands/estimation/report.h"
 #include "frontend/commands/prefixes/prefixes.h"
 #include "frontend/commands/programming/commands.h"
 #include "frontend/commands/programming/ml_estimation.h"
+#include "frontend/session/evaluate.h"
 #include "frontend/syntax/text.h"
 
 namespace jitfit::frontend {
@@ -25,7 +26,7 @@ void keep_ml_start(State& state, const Model& model, const solver::Start& start)
 
 /// The option svy stands for the prefix.
 Result maximise_ml(State& state, const Command& command) {
-    const MlStatement statement(state, command);
+    const MlStatement statement(state, command, {});
     const Options options(statement.parts.options);
     if (options.where("svy").empty()) return run_estimator(state, command);
     const std::string body = fmt::format("ml {}", command.arguments);
@@ -65,6 +66,7 @@ Result define_ml_model(State& state, const Command& command) {
     }
     state.ml =
         std::make_shared<MlProblem>(MlProblem{.model = std::string(model), .options = options.rest() + null_model});
+    state.ml_sample = std::make_shared<const Sample>(select_sample(state, command));
     keep_ml_start(state, estimation.parsed.model, start);
     return {};
 }

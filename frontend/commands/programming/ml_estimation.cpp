@@ -8,6 +8,7 @@
 #include "frontend/programs/ml/derivatives.h"
 #include "frontend/programs/scopes.h"
 #include "frontend/session/evaluate.h"
+#include "frontend/session/random.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/special.h"
 
@@ -42,7 +43,7 @@ std::string_view take_equation_name(std::string_view& text) {
 
 }  // namespace
 
-MlStatement::MlStatement(const State& state, const Command& typed) : parts(typed) {
+MlStatement::MlStatement(State& state, const Command& typed, const Prefix& asked) : parts(typed), confined(asked) {
     if (state.ml && state.ml->running != nullptr) fail(Rc::syntax, "ml cannot run inside a program that ml calls");
     if (abbreviates(leading_name(typed.main), "MODel")) return;
     if (!state.ml) throw Fault(Rc::syntax, "no ml problem is defined", {}, "Begin with ml model.");
@@ -54,11 +55,18 @@ MlStatement::MlStatement(const State& state, const Command& typed) : parts(typed
     parts = {.line = text, .name = typed.name, .arguments = std::string_view(text).substr(3)};
     split_parts(parts, kModel);
     stored_start = state.ml->start;
+    // Other data, such as a replicate's, are selected anew.
+    if (!state.ml_sample) return;
+    parts.condition = parts.range = {};
+    EstimationSample rows(state, *state.ml_sample, {});
+    if (asked.within != nullptr) rows.keep_only(*asked.within);
+    marked = std::move(rows.rows);
+    confined.within = &marked;
 }
 
 MlEstimation::MlEstimation(State& session, const Command& typed, const Prefix& asked)
-    : MlStatement(session, typed),
-      LikelihoodEstimation(session, parts, asked),
+    : MlStatement(session, typed, asked),
+      LikelihoodEstimation(session, parts, confined),
       at_once(options.flag("MAXimize")),
       survey(options.flag("svy")),
       as_written_(options.flag("aswritten")),
@@ -201,6 +209,32 @@ void MlEstimation::connect() {
     prepare(traced_->trace.smooth.front());
 }
 
+// Moves the equations in about half of the rows, and sees whether the others' log likelihoods stay.
+bool MlEstimation::looks_across_rows() const {
+    const auto is_moved = [](std::size_t row) { return (scramble(row) & 1) != 0; };
+    const auto values_at = [&](double centre, double shift) {
+        std::vector<double> index(state.data.rows);
+        std::vector<data::Column> indices;
+        for (std::size_t e = 0; e < parsed.model.equations.size(); ++e) {
+            for (std::size_t row = 0; row < index.size(); ++row)
+                index[row] = centre + 0.01 * static_cast<double>(e) + (is_moved(row) ? shift : 0);
+            indices.push_back(only_in_sample(state, index.data(), sample.rows));
+        }
+        return evaluator_.call_on_indices(indices, sample.rows);
+    };
+    for (const double centre : {0.3, 2.0, -0.3}) {
+        const data::Column before = values_at(centre, 0), after = values_at(centre, 0.05);
+        bool compared = false;
+        for (std::size_t row = 0; row < state.data.rows; ++row) {
+            if (!sample.rows.has(row) || is_moved(row) || std::isnan(before.values[row])) continue;
+            if (before.values[row] != after.values[row]) return true;
+            compared = true;
+        }
+        if (compared) break;
+    }
+    return false;
+}
+
 solver::Maximand MlEstimation::as_written() {
     const Model& model = parsed.model;
     if (evaluator_.method.kind == MlMethod::Kind::total) return {model.parameters(), total_objective()};
@@ -209,7 +243,8 @@ solver::Maximand MlEstimation::as_written() {
             if (sample.rows.has(row)) values[row] = column.values[row];
         }
     };
-    if (evaluator_.method.kind == MlMethod::Kind::rows) {
+    // Differences in an equation's value move all rows at once, so they hold only if each row stands alone.
+    if (evaluator_.method.kind == MlMethod::Kind::rows || looks_across_rows()) {
         const auto evaluate = [this, deliver](std::span<const double> b, int, double* values, std::span<double* const>,
                                               solver::Matrix&) {
             deliver(evaluator_.call_for_rows(b, sample.rows), values);

@@ -9,12 +9,15 @@ namespace jitfit::frontend {
 /// The whole `ml model` command that an `ml` command stands for. It is a base, so that it is there before the rest.
 struct MlStatement {
     /// With any other subcommand than `model`, the stored problem gets the options of `typed`.
-    MlStatement(const State& state, const Command& typed);
+    MlStatement(State& state, const Command& typed, const Prefix& asked);
     MlStatement(const MlStatement&) = delete;
 
     std::string text;
     Command parts;
     ByName<double> stored_start;
+    /// The prefix's wishes, within the rows that `ml model` marked.
+    Prefix confined;
+    Sample marked;
 };
 
 class MlEstimation final : private MlStatement, public LikelihoodEstimation {
@@ -38,6 +41,7 @@ private:
     bool is_incomplete(const Input& input) const;
     void read_model(ModelBuilder& builder);
     void read_equation(ModelBuilder& builder, std::string_view equation);
+    bool looks_across_rows() const;
     solver::Maximand as_written();
     solver::TotalObjective total_objective();
     void store_model_test(const solver::Maximum& maximum, Result& result) const;

@@ -21,7 +21,7 @@ std::vector<CommandRow> program_commands() {
          "unab MACRO : VARLIST [, min(#) max(#)]", "unab all : _all"},
         {"numlist", run_numlist, kMain | kOptions, "Write a list of numbers out in r(numlist)",
          "numlist \"NUMBERS\" [, min(#) max(#) integer ascending descending sort missingokay range(>0)]",
-         "numlist \"1(2)9\"mleval `xb' = `b', eq(1)"},
+         "numlist \"1(2)9\""},
         {"tempvar", run_tempvar, kVerbatim, "Name variables that end with the program", "tempvar MACROS",
          "tempvar fitted"},
         {"tempname", run_tempvar, kVerbatim, "Name scalars and matrices that end with the program", "tempname MACROS",

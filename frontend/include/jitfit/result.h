@@ -23,6 +23,7 @@ public:
             old = std::move(value);
             return;
         }
+        if (entries_.size() == 1) entries_.reserve(16);
         entries_.emplace_back(name, std::move(value));
     }
     /// Null if there is none.

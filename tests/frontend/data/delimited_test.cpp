@@ -207,3 +207,9 @@ TEST_CASE("quoted line breaks may fall on the cuts between chunks and shares", "
         CHECK((texts_read == texts));
     }
 }
+
+TEST_CASE("guesses that shift names or scale values are noted", "[data]") {
+    CHECK_THAT(notes_on("x,y\n1,2.5,0.1\n2,4.1,.1\n3,6.2,.2\n"), Catch::Contains("one name too few"));
+    CHECK_THAT(notes_on("od\twells\n1.250\t1,2\n2.375\t3,4\n"), Catch::Contains("\"1.250\" was read as grouping"));
+    CHECK_THAT(notes_on("id,x,y\nS1,n.d.,n.d.\nS2,1,2\nS3,3,4\n"), Catch::Contains("varnames(1) keeps it"));
+}

@@ -145,4 +145,48 @@ TEST_CASE("the exponential and CES models start themselves", "[nl]") {
     CHECK(lab.run("nl exp2: y x, initial(b2 0.9)").matrices["init"].values[1] == 0.9);
 }
 
+TEST_CASE("a factor with hundreds of levels gives the slope within its groups", "[nl]") {
+    Lab lab;
+    lab.run(R"(
+        set obs 900
+        generate g = mod(_n, 150)
+        generate x = sin(_n) + g/50
+        generate y = 2*x + cos(g) + sin(7*_n)
+        generate of_group = sqrt(g)
+        egen mx = mean(x), by(g)
+        egen my = mean(y), by(g)
+        generate dx = x - mx
+        generate dy = y - my)");
+    const Inference within = (*lab.run("regress dy dx, noconstant").table)["dx"];
+    const Inference slope = (*lab.run("nl (y = {xb: x i.g})").table)["xb:x"];
+    CHECK(slope.b == Approx(within.b).epsilon(1e-10));
+    CHECK(slope.se == Approx(within.se * std::sqrt(899.0 / (900 - 151))).epsilon(1e-10));
+    // Of collinear terms the later one goes, although the levels are factored first.
+    const CoefficientTable table = *lab.run("regress y of_group x i.g").table;
+    CHECK(table["x"].b == Approx(within.b).epsilon(1e-8));
+    CHECK(table.coefficients[0].status == Coefficient::Status::estimated);
+}
+
+TEST_CASE("a start on bounds at which no parameter has an effect is no minimum", "[nl]") {
+    Lab lab;
+    lab.run("set obs 20\ngenerate x = _n\ngenerate y = 5*(1 - exp(-.2*x)) + .05*sin(9*_n)");
+    const Result free = lab.run("nl (y = {a=5}*(1 - exp(-{k=.2}*x)))");
+    check_same_fit(lab.run("nl (y = {a}*(1 - exp(-{k}*x))), lower(a 0 k 0)"), free);
+    CHECK(lab.run("nl (y = {a}*(1 - exp(-{k}*x))), lower(a 0 k 0) search(off)").rc == 430);
+}
+
+TEST_CASE("a Gompertz curve may hang from its asymptote", "[nl]") {
+    Lab lab;
+    lab.run("set obs 40\ngenerate x = _n/4\ngenerate y = 10 - 5*exp(-exp(4 - x))");
+    CHECK_THAT(estimates(lab.run("nl gom4: y x")), Catch::Approx(Vector{10, -5, 1, 4}).epsilon(1e-6));
+}
+
+TEST_CASE("a wave that explains most of the data is not searched again", "[nl]") {
+    Lab lab;
+    lab.run("set obs 70000\ngenerate t = 8*runiform()\ngenerate y = .2 + 3*sin(2.1*t + .6) + rnormal()/3");
+    const std::string wave = "nl (y = {c=.01} + {a=1}*sin({w=2}*t + {p=.9}))";
+    CHECK(lab.run(wave).timing->passes == lab.run(wave + ", search(off)").timing->passes);
+    CHECK((*lab.run("nl (y = {c=.01} + {a=1}*sin({w=6}*t + {p=.9}))").table)["w"].b == Approx(2.1).margin(0.01));
+}
+
 }  // namespace jitfit::testing::oracle

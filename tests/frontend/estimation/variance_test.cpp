@@ -242,4 +242,34 @@ TEST_CASE("a robust loss solves its estimating equations, and has their sandwich
     CHECK(fit.macros["vce"] == "robust");
 }
 
+TEST_CASE("a robust fit does not depend on how far out an outlier lies", "[nl]") {
+    Lab lab(Decay().columns());
+    lab.run("replace y = 30 in 3");
+    const Vector near = estimates(lab.run(kDecay + ", loss(huber)"));
+    for (const std::string outlier : {"1000", "1e6"}) {
+        lab.run("replace y = " + outlier + " in 3");
+        for (const std::string& model : {kDecay, std::string("nl (y = {a} + {b}*exp(-{c}*x))")}) {
+            CAPTURE(outlier, model);
+            CHECK_THAT(estimates(lab.run(model + ", loss(huber)")), Catch::Approx(near).epsilon(1e-5));
+        }
+    }
+    lab.run("replace y = 16*x/(2.4 + x) + sin(9*_n)/2\nreplace y = 9999 in 1");
+    CHECK(estimates(lab.run("nl (y = {v=16}*x/({k=2.4} + x)), loss(cauchy)"))[0] == Approx(16).margin(1));
+}
+
+TEST_CASE("a cubic in calendar years keeps its hc3 error, and warns where digits cancel", "[regress]") {
+    Lab lab;
+    lab.run("set obs 21\ngenerate t = 1999 + _n\ngenerate s = t - 2010\ngenerate y = sin(9*_n) + _n/5");
+    const double centred = errors(lab.run("regress y c.s##c.s##c.s, hc3"))[2];
+    CHECK(lab.run("predict double p, stdp").notes.empty());
+    CHECK(errors(lab.run("regress y c.t##c.t##c.t, hc3"))[2] == Approx(centred).epsilon(1e-5));
+    CHECK(has_note(lab.run("predict double q, stdp"), "nearly singular"));
+    CHECK(has_note(lab.run("margins"), "nearly singular"));
+}
+
+TEST_CASE("there is no F test of as many slopes as clusters", "[regress]") {
+    Lab lab(Decay().columns());
+    CHECK(std::isnan(lab.run("regress y x i.id, vce(cluster id)").scalars["F"]));
+}
+
 }  // namespace jitfit::testing::oracle

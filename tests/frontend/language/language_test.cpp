@@ -222,8 +222,13 @@ TEST_CASE("every command has help, and its name and completion lead to it", "[la
         CAPTURE(name);
         CHECK(frontend::find_command(name) == &row);
         CHECK(!(row.summary.empty() || row.usage.empty() || row.example.empty()));
-        CHECK_THAT(lab.run("help " + name).text,
-                   Catch::Contains(std::string(row.usage.substr(0, row.usage.find('\n')))));
+        const std::string help = lab.run("help " + name).text;
+        const std::string_view first_line = row.usage.substr(0, row.usage.find('\n'));
+        const auto unbroken = [](std::string text) {
+            std::erase_if(text, [](char c) { return c == ' ' || c == '\n'; });
+            return text;
+        };
+        CHECK_THAT(unbroken(help), Catch::Contains(unbroken(std::string(first_line))));
     }
     CHECK(lab.completions("summ") == std::vector<std::string>{"summarize"});
     CHECK(lab.completions("generate y = 2*w") == std::vector<std::string>{"weight", "width"});

@@ -217,5 +217,25 @@ TEST_CASE("a damaged file of estimates is refused by the place at fault", "[outp
     CHECK(lab.value("e(N)") == 20);
 }
 
+TEST_CASE("data that no longer match the fit are noted", "[output]") {
+    const TemporaryFolder folder;
+    const std::string saved = "\"" + folder.path() + "/fit.json\"",
+                      plot = "plot using \"" + folder.path() + "/p.svg\", replace";
+    Lab lab;
+    lab.run(R"(
+        set obs 20
+        generate x = _n
+        generate name = cond(mod(x, 2), "even", "odd")
+        encode name, generate(g)
+        generate y = x + g + sin(x)
+        regress y x i.g)");
+    lab.run("estimates save " + saved);
+    CHECK(lab.run(plot).notes.empty());
+    lab.run("replace y = 2*y");
+    CHECK_THAT(lab.run(plot).notes.at(0), Catch::Contains("have changed"));
+    lab.run("keep if g == 2\ndrop g\nencode name, generate(g)\nestimates use " + saved);
+    CHECK_THAT(lab.run("predict p").notes.at(0), Catch::Contains("was \"even\" in the fit"));
+}
+
 }  // namespace
 }  // namespace jitfit::testing::post

@@ -158,4 +158,22 @@ TEST_CASE("robust and bootstrap intervals cover at about their nominal rate", "[
     CHECK(rate("_sim_1") < rate("_sim_2") - 0.04);
 }
 
+TEST_CASE("a replicate that loses the base level fails on either route", "[prefixes]") {
+    Lab lab = growth_lab(30);
+    lab.run("generate level = 1 + (t > 1) + (t > 15)");
+    const Result weighted = lab.run("jackknife (_b[3.level]): regress y i.level");
+    const Result rerun = lab.run("jackknife (_b[3.level]), reject(0): regress y i.level");
+    CHECK(rerun.scalars["N_misreps"] == 1);
+    CHECK_THAT(rerun.table->inference(0).se, close_to(weighted.table->inference(0).se));
+    CHECK(lab.failure("jackknife, reject(0): nl (y = {a} + {b}*x[_n-1])").rc == 101);
+}
+
+TEST_CASE("a repeated command reads the r() from before its prefix", "[prefixes]") {
+    Lab lab = growth_lab(24);
+    const std::string centred = "nl (y = {a} + {b}*(x - r(mean)))";
+    const double se = lab.run("summarize x\njackknife: " + centred).table->inference(0).se;
+    CHECK_THAT(lab.run("summarize x\njackknife, reject(0): " + centred).table->inference(0).se, close_to(se));
+    CHECK(lab.run("summarize x\nstatsby, by(g) clear: " + centred).scalars["N_reps"] == 4);
+}
+
 }  // namespace jitfit::testing

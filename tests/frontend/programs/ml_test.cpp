@@ -167,4 +167,66 @@ TEST_CASE("ml takes the options that estimation commands pass to it", "[programs
     CHECK(lab.run("capture ml model lf count_lf (y = seen), maximize missing\ndisplay _rc").scalars["value"] == 459);
 }
 
+TEST_CASE("the rows of an ml problem are those that ml model selected", "[ml]") {
+    Lab lab = ml_lab();
+    const Result above = lab.run("summarize x\npoisson y x if x > r(mean)");
+    lab.run("summarize x\nml model lf count_lf (y = x) if x > r(mean)\nsummarize z");
+    check_same_estimates(lab.run("ml maximize"), above);
+    const Result first = lab.run("poisson y x in 1/30");
+    lab.run("ml model lf count_lf (y = x) in 1/30\nsort y");
+    check_same_estimates(lab.run("ml maximize"), first);
+}
+
+TEST_CASE("an lf program that looks across rows gives what it does under lf0", "[ml]") {
+    Lab lab = ml_lab();
+    lab.run(R"(
+        generate chosen = _n <= 20
+        program choice_lf
+            args lnf xb
+            tempvar all
+            egen double `all' = total(exp(`xb')), by(id)
+            replace `lnf' = $ML_y1*(`xb' - ln(`all'))
+        end
+        program choice_lf0
+            args todo b lnf
+            tempvar xb
+            mleval `xb' = `b'
+            choice_lf `lnf' `xb'
+        end)");
+    check_same_estimates(lab.run("ml model lf choice_lf (chosen = x z, noconstant), maximize"),
+                         lab.run("ml model lf0 choice_lf0 (chosen = x z, noconstant), maximize"));
+}
+
+TEST_CASE("a matrix is subscripted by equation, and replay() tells a bare call", "[ml]") {
+    Lab lab = ml_lab();
+    lab.run("ml model lf normal_lf (mean: z = x g) (spread:), maximize\nmatrix b = e(b)\nmatrix m = b[1, \"mean:\"]");
+    CHECK(lab.value("colsof(m)") == 3);
+    CHECK(lab.value("colnumb(b, \"spread:\")") == 4);
+    lab.run("poisson y x\nmatrix b = e(b)");
+    CHECK(lab.value("b[1, \"y:x\"]") == lab.value("_b[x]"));
+    lab.run("program bare, rclass\nreturn scalar is = replay()\nend");
+    CHECK(lab.run("bare, level(90)").scalars["is"] == 1);
+    CHECK(lab.run("bare y x").scalars["is"] == 0);
+}
+
+TEST_CASE("constant dispersion gives its own chances of a count", "[ml]") {
+    Lab lab = ml_lab();
+    lab.run(
+        "replace y = y*(1 + 2*mod(_n, 2))\nnbreg y x, dispersion(constant)\npredict double p, pr(0)\npredict double m");
+    CHECK(lab.value("p[1]") == Approx(lab.value("(1 + exp(_b[/lndelta]))^(-m[1]/exp(_b[/lndelta]))")));
+}
+
+TEST_CASE("a variable cannot be moved in a program that reads it across rows", "[ml]") {
+    Lab lab = ml_lab();
+    lab.run(R"(
+        program nlcentred
+            syntax varlist if, at(name)
+            tokenize `varlist'
+            summarize `2' `if'
+            replace `1' = `at'[1,1] + `at'[1,2]*(`2' - r(mean)) `if'
+        end
+        nl centred @ z x, parameters(a b))");
+    CHECK_THAT(lab.failure("margins, dydx(x)").what(), Catch::Contains("other rows"));
+}
+
 }  // namespace jitfit::testing
