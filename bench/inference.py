@@ -28,8 +28,10 @@ ROWS = 1_000_000
 REPLICATES = 200
 GROUPS, GROUP_ROWS = 100_000, 30
 # The loop is linear in the groups, so some of them will do.
-SCIPY_GROUPS = 5_000
+SCIPY_GROUPS = 2_500
 LEVELS = 1_000
+# The two sides of a ratio take turns, so that a busy spell of the machine slows both. The median counts.
+TURNS = 7
 COOLING = WORKLOADS["cooling"]
 DECAY = "nl (y = {a=1} + {b=4}*exp(-{c=1}*x))"
 
@@ -130,24 +132,18 @@ def bootstrap(program: Path, data: Path) -> list[Row]:
     full = run(program, "-d", data, COOLING.command())[-1]
     near = " ".join(f"{name} {value + full['se'][name]}" for name, value in full["b"].items())
     warm = f"nl (y = {COOLING.formula}), initial({near})"
-    warm_seconds = float(np.median([fit_seconds(fit) for fit in run(program, "-d", data, *[warm] * 21)[1:]]))
-    resampled = fastest_fit(
-        program, "-d", data, f"bootstrap, reps({REPLICATES}) seed(1): {COOLING.command()}", repeats=3
-    )
-    few = fastest_fit(
-        program, "-d", data, f"bootstrap, reps({REPLICATES // 10}) seed(1): {COOLING.command()}", repeats=3
-    )
+    turns = []
+    for _ in range(TURNS):
+        warm_seconds = np.median([fit_seconds(fit) for fit in run(program, "-d", data, *[warm] * REPLICATES)[1:]])
+        many, few = (
+            run(program, "-d", data, f"bootstrap, reps({count}) seed(1): {COOLING.command()}")[-1]["timing"]
+            for count in (REPLICATES, REPLICATES // 10)
+        )
+        turns.append((many["vce"] / warm_seconds, many["compile"] / few["compile"]))
+    fits, compiles = (float(ratio) for ratio in np.median(turns, axis=0))
     return [
-        (
-            f"{REPLICATES} bootstrap replicates / a warm fit",
-            resampled["timing"]["vce"] / warm_seconds,
-            f"at most {REPLICATES}",
-        ),
-        (
-            f"compiling for {REPLICATES} replicates / for a tenth",
-            resampled["timing"]["compile"] / few["timing"]["compile"],
-            "about 1",
-        ),
+        (f"{REPLICATES} bootstrap replicates / a warm fit", fits, f"at most {REPLICATES}"),
+        (f"compiling for {REPLICATES} replicates / for a tenth", compiles, "about 1"),
     ]
 
 
@@ -177,18 +173,19 @@ def groups(program: Path, folder: Path) -> list[Row]:
     y = np.round(top * x / (half + x) + rng.normal(0, 0.3, x.shape), 6)
     data = write_csv(folder / "groups.csv", {"y": y.ravel(), "x": x.ravel(), "g": np.arange(x.size) // GROUP_ROWS})
 
-    started = time.perf_counter()
-    tops = [curve_fit(saturation, x[g], y[g], p0=(8, 1))[0][0] for g in range(SCIPY_GROUPS)]
-    scipy_seconds = (time.perf_counter() - started) * GROUPS / SCIPY_GROUPS
-
-    rows: list[Row] = []
-    for gathered in ("_b", "_b _se"):
-        command = f"statsby {gathered}, by(g) clear: nl (y = {{top=8}}*x/({{half=1}} + x))"
-        seconds = min(command_seconds(program, data, command) for _ in range(3))
-        rows.append(
-            (f"`statsby {gathered}`, {GROUPS:,} groups: SciPy's loop / ours", scipy_seconds / seconds, "at least 50")
-        )
-        rows.append((f"`statsby {gathered}`: microseconds for a group", 1e6 * seconds / GROUPS, ""))
+    command = "statsby _b _se, by(g) clear: nl (y = {top=8}*x/({half=1} + x))"
+    turns = []
+    for _ in range(TURNS):
+        started = time.perf_counter()
+        tops = [curve_fit(saturation, x[g], y[g], p0=(8, 1))[0][0] for g in range(SCIPY_GROUPS)]
+        scipy_seconds = (time.perf_counter() - started) * GROUPS / SCIPY_GROUPS
+        seconds = command_seconds(program, data, command)
+        turns.append((scipy_seconds / seconds, 1e6 * seconds / GROUPS))
+    ratio, microseconds = (float(value) for value in np.median(turns, axis=0))
+    rows: list[Row] = [
+        (f"`statsby`, {GROUPS:,} groups of {GROUP_ROWS} rows: SciPy's loop / ours", ratio, "at least 50"),
+        ("`statsby`: microseconds for a group", microseconds, ""),
+    ]
     mean = run(program, "-d", data, command, f"summarize _b_top in 1/{SCIPY_GROUPS}")[-1]["mean"]
     np.testing.assert_allclose(mean, np.mean(tops), rtol=1e-6)
     return rows

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <numeric>
 
 #include "codegen/lowering.h"
 #include "codegen/scratch.h"
@@ -99,7 +98,10 @@ private:
 
     void add_lanes(const double* lane_sums, std::size_t count, double share, double* sums) const {
         for (std::size_t j = 0; j < sums_; ++j, lane_sums += code_.lanes) {
-            sums[j] += share * std::accumulate(lane_sums, lane_sums + count, 0.0);
+            // Two chains, since a tiny fit waits for these additions.
+            double even = 0, odd = count % 2 != 0 ? lane_sums[count - 1] : 0;
+            for (std::size_t i = 0; i + 1 < count; i += 2) even += lane_sums[i], odd += lane_sums[i + 1];
+            sums[j] += share * (even + odd);
         }
     }
 

@@ -84,13 +84,14 @@ std::vector<double> sum_over_rows(const Engine& engine, const Selection& rows, s
     if (engine.checkpoint) engine.checkpoint();
     if (engine.rows_evaluated != nullptr) engine.rows_evaluated->fetch_add(rows.count, std::memory_order_relaxed);
 
-    const std::size_t most_chunks = std::max(kFewestChunks, kSumsBudget / std::max<std::size_t>(width, 1));
-    const std::size_t chunk_rows = (rows.count / (kChunkRows * most_chunks) + 1) * kChunkRows;
-    const std::size_t chunks = (rows.count + chunk_rows - 1) / chunk_rows;
-    std::vector<double> sums(std::max<std::size_t>(chunks, 1) * width);
-    if (chunks == 1) {
-        sum(rows.first, rows.count, sums.data());
+    std::vector<double> sums(width);
+    if (rows.count <= kChunkRows) {
+        if (rows.count > 0) sum(rows.first, rows.count, sums.data());
     } else {
+        const std::size_t most_chunks = std::max(kFewestChunks, kSumsBudget / std::max<std::size_t>(width, 1));
+        const std::size_t chunk_rows = (rows.count / (kChunkRows * most_chunks) + 1) * kChunkRows;
+        const std::size_t chunks = (rows.count + chunk_rows - 1) / chunk_rows;
+        sums.resize(chunks * width);
         engine.for_each(chunks, [&](std::size_t chunk) {
             // Summed apart, since neighbouring chunks' sums share cache lines.
             std::vector<double> own(width);

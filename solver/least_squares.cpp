@@ -25,9 +25,14 @@ Solution LeastSquares::fit(const Start& start) const {
 }
 
 Solution LeastSquares::refit(std::span<const double> start, const Selection& rows, bool alone) const {
-    const Engine engine = alone ? state_->engine.alone() : state_->engine;
-    return estimate(*state_, engine, rows_of(engine, state_->inputs.pointers(), rows),
-                    {.values = {start.begin(), start.end()}}, true);
+    Engine engine = alone ? state_->engine.alone() : state_->engine;
+    // Counted apart, since threads that fit tiny groups would fight over one counter at every pass.
+    std::atomic<std::uint64_t> evaluated = 0;
+    std::atomic<std::uint64_t>* const shared = std::exchange(engine.rows_evaluated, &evaluated);
+    Solution solution = estimate(*state_, engine, rows_of(engine, state_->inputs.pointers(), rows),
+                                 {.values = {start.begin(), start.end()}}, true);
+    if (shared != nullptr) *shared += evaluated;
+    return solution;
 }
 
 Scores LeastSquares::scores(const Solution& solution, const std::optional<Selection>& rows) const {

@@ -3,6 +3,7 @@
 #include <ceres/ceres.h>
 #include <jitfit/jitfit.h>
 
+#include <functional>
 #include <random>
 
 #include "models.h"
@@ -72,16 +73,26 @@ double fit_by_ceres(const Points& points, bool by_hand, bool with_variance) {
 
 jitfit::Dataset borrowed(const Points& points) { return jitfit::Dataset().borrow("x", points.x).borrow("y", points.y); }
 
-template <class Fit>
-void measure(const char* route, const std::vector<Points>& sets, Fit fit) {
-    double least = 1e9, total = 0;
-    for (int repeat = 0; repeat < 15; ++repeat) {
-        const auto start = std::chrono::steady_clock::now();
-        total = 0;
-        for (const Points& points : sets) total += fit(points);
-        least = std::min(least, std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+struct Route {
+    const char* name;
+    std::function<double(const Points&)> fit;
+    double least = 1e9;
+    double total = 0;
+};
+
+/// The routes take turns, so that a busy spell of the machine slows them alike.
+void measure(std::vector<Route> routes, const std::vector<Points>& sets) {
+    for (int repeat = 0; repeat < 25; ++repeat) {
+        for (Route& route : routes) {
+            const auto start = std::chrono::steady_clock::now();
+            route.total = 0;
+            for (const Points& points : sets) route.total += route.fit(points);
+            const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - start;
+            route.least = std::min(route.least, taken.count());
+        }
     }
-    std::printf("%s;%g;%.17g\n", route, least / kSets, total / kSets);
+    for (const Route& route : routes)
+        std::printf("%s;%g;%.17g\n", route.name, route.least / kSets, route.total / kSets);
 }
 
 }  // namespace
@@ -96,13 +107,16 @@ int main() {
         }
     }
     jitfit::Model model = jitfit::Model::nl("y = {c=0} + {a=3}*exp(-{r=.5}*x)", borrowed(sets[0]));
-    measure("jitfit, Model::use and Model::fit", sets, [&](const Points& points) {
+    const auto fit_by_jitfit = [&](const Points& points) {
         model.use(borrowed(points));
         return model.fit().result().table->coefficients[2].b;
-    });
-    measure("Ceres, derivatives by hand", sets, [](const Points& points) { return fit_by_ceres(points, true, false); });
-    measure("Ceres, derivatives by hand, with the variance", sets,
-            [](const Points& points) { return fit_by_ceres(points, true, true); });
-    measure("Ceres, automatic derivatives", sets,
-            [](const Points& points) { return fit_by_ceres(points, false, false); });
+    };
+    const auto ceres_with = [](bool by_hand, bool with_variance) {
+        return [=](const Points& points) { return fit_by_ceres(points, by_hand, with_variance); };
+    };
+    measure({{"jitfit, Model::use and Model::fit", fit_by_jitfit},
+             {"Ceres, derivatives by hand", ceres_with(true, false)},
+             {"Ceres, derivatives by hand, with the variance", ceres_with(true, true)},
+             {"Ceres, automatic derivatives", ceres_with(false, false)}},
+            sets);
 }

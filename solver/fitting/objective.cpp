@@ -36,10 +36,11 @@ VectorXd reciprocal_or_zero(const VectorXd& values) {
 // Scales the columns to unit length, and gives their lengths.
 VectorXd normalise(Normal& normal) {
     VectorXd norms = normal.gram.diagonal().cwiseMax(0).cwiseSqrt();
-    const VectorXd scales = reciprocal_or_zero(norms);
     for (Index j = 0; j < norms.size(); ++j) {
-        for (Index i = 0; i < norms.size(); ++i) normal.gram(i, j) = normal.gram(i, j) * scales[i] * scales[j];
-        normal.slopes[j] *= scales[j];
+        const double scale = norms[j] == 0 ? 0 : 1 / norms[j];
+        for (Index i = 0; i < norms.size(); ++i)
+            normal.gram(i, j) = norms[i] == 0 ? 0 : normal.gram(i, j) / norms[i] * scale;
+        normal.slopes[j] *= scale;
     }
     return norms;
 }
