@@ -10,6 +10,15 @@
 namespace jitfit::codegen {
 namespace {
 
+// Clang's check of indirect calls reads the bytes before a function, and there may be no page before this code.
+template <class... Arguments>
+#ifdef __clang__
+[[clang::no_sanitize("function")]]
+#endif
+bool enter(const MachineCode& code, Arguments... arguments) {
+    return code.entry(arguments...) == 0;
+}
+
 class NativeKernel final : public Kernel {
 public:
     NativeKernel(Plan plan, MachineCode code, std::shared_ptr<const Kernel> fallback)
@@ -47,8 +56,8 @@ private:
         std::fill_n(output.sums, sums_, 0.0);
         const std::size_t whole = rows.count & ~(code_.step - 1);
         if (whole != 0) {
-            if (code_.entry(prepared, rows.inputs, rows.mask, rows.first, rows.first + whole, output.columns,
-                            output.stride, lane_sums.data()) != 0)
+            if (!enter(code_, prepared, rows.inputs, rows.mask, rows.first, rows.first + whole, output.columns,
+                       output.stride, lane_sums.data()))
                 return false;
             add_lanes(lane_sums.data(), code_.lanes, 1, output.sums);
         }
@@ -92,8 +101,8 @@ private:
         }
         std::array<std::uint8_t, kPadRows> mask{};
         if (masked_) repeat(rows.mask, mask.data());
-        return code_.entry(prepared, columns.data(), mask.data(), 0, code_.step, output.columns, output.stride,
-                           lane_sums) == 0;
+        return enter(code_, prepared, columns.data(), mask.data(), 0, code_.step, output.columns, output.stride,
+                     lane_sums);
     }
 
     void add_lanes(const double* lane_sums, std::size_t count, double share, double* sums) const {
