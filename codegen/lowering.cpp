@@ -41,8 +41,6 @@ using symbolic::Op;
 
 constexpr double kLargestMultipliedPower = 16;
 
-bool is_call(const Node& node, std::string_view name) { return node.op == Op::call && node.function->name == name; }
-
 bool is_multiplied_power(double y) { return std::abs(y) <= kLargestMultipliedPower && y == std::floor(y); }
 
 Expr multiplied_power(Expr x, int n) {
@@ -100,7 +98,7 @@ private:
             for (const Id operand : node.operands()) facts_[operand].exact = true;
         }
         if (may_use_reciprocal(id)) ++facts_[node.args[1]].divisions;
-        if (is_call(node, "pow") && from_[node.args[1]].op != Op::constant) facts_[node.args[0]].is_base = true;
+        if (is_call_of(node, "pow") && from_[node.args[1]].op != Op::constant) facts_[node.args[0]].is_base = true;
     }
 
     bool jumps(const Node& node) const {
@@ -118,7 +116,7 @@ private:
     bool never_negative(Id id) const {
         const Node& node = from_[id];
         if (node.op == Op::input) return node.index < spec_.positive.size() && spec_.positive[node.index];
-        return (node.op == Op::constant && node.value > 0) || is_call(node, "exp") || is_call(node, "abs");
+        return (node.op == Op::constant && node.value > 0) || is_call_of(node, "exp") || is_call_of(node, "abs");
     }
 
     Expr primitive(const symbolic::Function& function, std::initializer_list<Expr> args) {
@@ -135,8 +133,8 @@ private:
         if (node.op != Op::call || !node.on_rows || (facts_[id].exact && !node.on_parameters)) {
             return to_.rebuild(node, x);
         }
-        if (is_call(node, "pow")) return power(x[0], x[1], never_negative(node.args[0]));
-        if (is_call(node, "ln") && facts_[node.args[0]].is_base && !never_negative(node.args[0])) {
+        if (is_call_of(node, "pow")) return power(x[0], x[1], never_negative(node.args[0]));
+        if (is_call_of(node, "ln") && facts_[node.args[0]].is_base && !never_negative(node.args[0])) {
             return primitive(lowered::signed_ln, {symbolic::call("ln", {symbolic::call("abs", {x[0]})}), x[0]});
         }
         return node.function->vector_form != nullptr ? node.function->vector_form(x) : to_.rebuild(node, x);

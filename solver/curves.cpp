@@ -134,7 +134,7 @@ SeparableCurve separable_form(Curve curve) {
                     based};
         case Curve::log4: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{1, logistic(at, p)}; }, rising};
         case Curve::log3: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{logistic(at, p)}; }, three};
-        case Curve::gom4: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{1, gompertz(at, p)}; }, four, 4};
+        case Curve::gom4: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{1, gompertz(at, p)}; }, four, 3};
         case Curve::gom3: return {{16, 16}, sigmoid, [](At at, Pair p) { return Terms{gompertz(at, p)}; }, three};
         case Curve::michaelis_menten:
             return {{24, 1}, dosed, [](At at, Pair p) { return Terms{at.x / (p[0] + at.x)}; }, two};
@@ -188,6 +188,7 @@ public:
         CurvePair at{};
         double squares = INFINITY;
         std::vector<double> parameters;
+        bool mirrored = false;
     };
 
     CurveFitter(Curve curve, std::span<const CurvePoint> points)
@@ -204,10 +205,15 @@ public:
             for (int j = 0; j < form_.steps[1]; ++j)
                 trials.push_back(attempt({(i + 0.5) / form_.steps[0], (j + 0.5) / form_.steps[1]}));
         }
-        std::ranges::partial_sort(trials, trials.begin() + kRefined, {}, &Trial::squares);
-        trials.resize(form_.steps[1] > 1 ? kRefined : 1);
-        for (Trial& trial : trials) refine(trial);
-        return std::ranges::min(trials, {}, &Trial::squares);
+        std::ranges::stable_sort(trials, {}, &Trial::squares);
+        std::vector<Trial> refined;
+        for (Trial& trial : trials) {
+            const auto alike = static_cast<std::size_t>(std::ranges::count(refined, trial.mirrored, &Trial::mirrored));
+            if (alike < (form_.steps[1] > 1 ? kRefined : 1)) refined.push_back(std::move(trial));
+        }
+        for (Trial& trial : refined) refine(trial);
+        return std::ranges::min(
+            refined, {}, [&](const Trial& trial) { return (trial.mirrored ? form_.handicap : 1) * trial.squares; });
     }
 
 private:
@@ -260,7 +266,7 @@ private:
         const double squares = dot(rest, rest);
         const auto usable = [](double value) { return std::abs(value) < 1e300; };
         if (parameters.empty() || !usable(squares) || !std::ranges::all_of(parameters, usable)) return {.at = at};
-        return {at, along_second < 0 ? form_.handicap * squares : squares, std::move(parameters)};
+        return {at, squares, std::move(parameters), form_.handicap > 1 && along_second < 0};
     }
 
     SeparableCurve form_;

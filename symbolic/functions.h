@@ -61,4 +61,8 @@ std::span<const Function> function_table();
 /// Null if there is no such function. Names that begin with '#' serve other layers and cannot be typed.
 const Function* find_function(std::string_view name);
 
+inline bool is_call_of(const Node& node, std::string_view name) {
+    return node.op == Op::call && node.function->name == name;
+}
+
 }  // namespace jitfit::symbolic

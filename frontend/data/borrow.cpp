@@ -260,6 +260,9 @@ Loaded read_arrow(ArrowArrayStream& given) {
         const std::string name = names.add(field.name != nullptr ? field.name : "");
         if (std::optional<Column> column = arrow_column(field, batches, i, loaded.table.rows)) {
             column->name = name;
+            const bool is_whole = field.format == std::string_view("l") || field.format == std::string_view("L");
+            if (is_whole && std::max(column->extent.max, -column->extent.min) >= 0x1p53)
+                loaded.notes.push_back(fmt::format("{} has whole numbers beyond 2^53, which were rounded", name));
             loaded.table.columns.push_back(*std::move(column));
         } else {
             loaded.notes.push_back(

@@ -4,7 +4,10 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <bit>
+#include <map>
 #include <memory>
+#include <set>
 
 #include "frontend/data/dates.h"
 #include "frontend/data/dictionary.h"
@@ -47,6 +50,10 @@ Column common_description(const std::vector<FilePart>& parts, std::size_t index)
         }
         if (column.storage != result.storage) result.storage = Storage::float64;
     }
+    for (const FilePart& part : parts) {
+        if (const auto& labels = part.table.columns[index].value_labels) merge_labels(result, *labels);
+        result.readings |= part.table.columns[index].readings;
+    }
     return result;
 }
 
@@ -74,6 +81,38 @@ Column combine_column(std::vector<FilePart>& parts, std::size_t index, solver::B
 }
 
 }  // namespace
+
+void merge_labels(Column& column, std::span<const ValueLabel> others) {
+    if (others.empty()) return;
+    std::vector<ValueLabel> merged = column.value_labels ? *column.value_labels : std::vector<ValueLabel>();
+    // By their bits, since missing codes have labels too.
+    std::map<std::uint64_t, std::size_t> places;
+    for (std::size_t i = 0; i < merged.size(); ++i) places[std::bit_cast<std::uint64_t>(merged[i].value)] = i;
+    for (const ValueLabel& other : others) {
+        const auto [place, added] = places.try_emplace(std::bit_cast<std::uint64_t>(other.value), merged.size());
+        if (added) merged.push_back(other);
+        if (merged[place->second].text == other.text) continue;
+        throw Fault(Rc::type_mismatch,
+                    fmt::format(R"({} = {} means "{}" in one file and "{}" in another)", column.name, other.value,
+                                merged[place->second].text, other.text),
+                    {}, "save the variable as text, and encode it after loading");
+    }
+    column.value_labels = std::make_shared<const std::vector<ValueLabel>>(std::move(merged));
+}
+
+std::vector<std::string> partly_text_columns(std::span<const FilePart> parts) {
+    std::set<std::string> texts, blanks;
+    for (const FilePart& part : parts) {
+        for (const Column& column : part.table.columns) {
+            if (column.is_text()) texts.insert(column.name);
+            if (!column.is_text() && part.table.rows > 0 && column.extent.missing == part.table.rows)
+                blanks.insert(column.name);
+        }
+    }
+    std::vector<std::string> both;
+    std::ranges::set_intersection(texts, blanks, std::back_inserter(both));
+    return both;
+}
 
 std::string_view kind_of_column(const Column& column) {
     if (column.is_text()) return "text";

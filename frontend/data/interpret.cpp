@@ -116,6 +116,7 @@ private:
         } else if (takes_comma != expects_comma && (takes_comma ? by_comma : by_point).failures.count == 0) {
             note_on(by_comma.understood, takes_comma ? "has decimal commas" : "has decimal points");
         }
+        column_.readings = takes_comma ? kDecimalCommas : kDecimalPoints;
         return takes_comma ? std::move(by_comma) : std::move(by_point);
     }
 
@@ -183,6 +184,9 @@ private:
         if (order == DateOrder::detect) {
             Reading other = read_dates(&Date::month_first);
             if (other.failures.count == dates.failures.count && is_ambiguous(dates, other)) return false;
+            column_.readings = other.failures.count < dates.failures.count   ? kMonthsFirst
+                               : other.failures.count > dates.failures.count ? kDaysFirst
+                                                                             : 0;
             if (other.failures.count < dates.failures.count) dates = std::move(other);
         }
         if (dates.understood.count <= dates.failures.count) return false;
@@ -224,6 +228,7 @@ private:
     }
 
     void keep_as_text() {
+        column_.readings = 0;
         std::vector<std::string> texts;
         texts.reserve(coded_.cells.size());
         for (Dictionary::Entry& cell : coded_.cells) texts.push_back(std::move(cell.text));

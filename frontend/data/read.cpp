@@ -121,6 +121,13 @@ Loaded read_tables(std::span<const std::string> paths, const ReadOptions& option
             notes.push_back(std::move(note));
         }
     }
+    const std::vector<std::string> partly_text = partly_text_columns(parts);
+    if (!partly_text.empty() && options.text_names.empty() && std::ranges::count(files, "-") == 0) {
+        parts.clear();
+        ReadOptions again = options;
+        again.text_names = partly_text;
+        return {read_tables(files, again, workers).table, std::move(notes)};
+    }
     Table table = combine(std::move(parts), load);
     table.fingerprint_on_disk = table.fingerprint();
     return {std::move(table), std::move(notes)};

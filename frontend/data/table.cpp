@@ -89,4 +89,11 @@ Table Table::select(std::span<const std::size_t> chosen) const {
     return result;
 }
 
+std::string storage_name(const Column& column) {
+    if (!column.is_text()) return std::string(kNumericTypes[static_cast<std::size_t>(column.storage)]);
+    std::size_t longest = 1;
+    for (const std::string& text : *column.texts) longest = std::max(longest, text.size());
+    return longest > 2045 ? "strL" : "str" + std::to_string(longest);
+}
+
 }  // namespace jitfit::data

@@ -1,6 +1,7 @@
 // The data in memory: named columns of equal length. Values never change once made, so copies share them.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <limits>
 #include <memory>
@@ -33,6 +34,8 @@ struct ValueLabel {
     std::string text;
 };
 
+enum CellReading : unsigned { kDecimalPoints = 1, kDecimalCommas = 2, kDaysFirst = 4, kMonthsFirst = 8 };
+
 struct Column {
     std::string name;
     std::string label;
@@ -49,6 +52,8 @@ struct Column {
     std::shared_ptr<const std::vector<std::string>> texts;
     /// For a column read as text although it holds numbers too: the first cell at fault, in words for the user.
     std::string why_text;
+    /// The choices that reading its cells took, which shards must share: bits of `CellReading`.
+    unsigned readings = 0;
     /// May be null.
     std::shared_ptr<const std::vector<ValueLabel>> value_labels;
 
@@ -61,6 +66,12 @@ struct Column {
     /// Makes this a text column.
     void assign_texts(std::span<const std::string> cells);
 };
+
+/// In the order of `Storage`.
+inline constexpr std::array<std::string_view, 5> kNumericTypes{"byte", "int", "long", "float", "double"};
+
+/// As Stata names it: byte, double, str12.
+std::string storage_name(const Column& column);
 
 struct Table {
     std::size_t rows = 0;

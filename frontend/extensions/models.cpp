@@ -6,6 +6,7 @@
 
 #include "frontend/extensions/registry.h"
 #include "frontend/session/evaluate.h"
+#include "frontend/session/shards.h"
 #include "frontend/syntax/options.h"
 #include "solver/models/dense_rows.h"
 #include "symbolic/missing.h"
@@ -100,6 +101,8 @@ void check_call(const ModelCall& call, const Entry& entry) {
 std::optional<WrittenModel> registered_written_model(State& state, const ModelCall& call) {
     const auto program = state.registry ? state.registry->program(call.name) : nullptr;
     if (!program) return std::nullopt;
+    // It would see one shard's rows, and write another model on each.
+    refuse_under_shards(state, "a plugin's expression program", call.name);
     check_call(call, *program);
     InputColumns inputs(state, call.variables, call.sample);
     Sample sample = *call.sample;

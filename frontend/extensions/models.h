@@ -1,7 +1,7 @@
 // The registry as a source of models for `nl NAME:` and `nl NAME @`.
 #pragma once
 
-#include "frontend/commands/estimation/named_models.h"
+#include "frontend/model/sources.h"
 
 namespace jitfit::frontend {
 

@@ -128,6 +128,22 @@ int jitfit_session_create(int threads, jitfit_session** session) {
     });
 }
 
+int jitfit_session_copy(jitfit_session* session, jitfit_session** copy) {
+    return as_c_call(session, [&](jitfit::frontend::State& from) {
+        *non_null(copy, "copy") = nullptr;
+        auto made = std::make_unique<jitfit_session>(static_cast<int>(from.workers.count()));
+        jitfit::frontend::State& to = made->state();
+        to.data = from.data;
+        to.time_series = from.time_series;
+        to.survey = from.survey;
+        to.estimates = from.estimates;
+        to.programs = from.programs;
+        to.registry = from.registry;
+        to.settings = from.settings;
+        *copy = made.release();
+    });
+}
+
 void jitfit_session_destroy(jitfit_session* session) { delete session; }
 
 int jitfit_set_callbacks(jitfit_session* session, void (*output)(void*, const char*),

@@ -84,8 +84,9 @@ struct [[gnu::visibility("hidden")]] Model::Parts {
 };
 
 Model::Model(const std::string& command, const Dataset& data, const FitOptions& options, bool for_reuse)
-    : parts_(new Parts{{options.session.threads, options.session.lanes, options.session.backend},
-                       Session(options.session)}) {
+    : parts_(new Parts{options.session, Session(options.session)}) {
+    if (options.session.shards.add) throw Error(static_cast<int>(Rc::not_allowed), "shards need a Session");
+    parts_->options.callbacks = {};
     frontend::State& state = parts_->state();
     state.quiet = !state.callbacks.output && !state.callbacks.note;
     parts_->session.extend(options.extensions);

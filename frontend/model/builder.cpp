@@ -157,12 +157,12 @@ symbolic::Expr ModelBuilder::reference(std::string_view name, std::string_view s
 }
 
 symbolic::Expr ModelBuilder::listed(std::string_view name, std::string_view text, std::string_view source) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    Options options(text.substr(std::min(comma + 1, text.size())));
+    const auto [head, tail] = split_at_comma(text);
+    Options options(tail);
     options.flag("xb");
     const bool no_constant = options.flag("noCONStant");
     options.finish();
-    TermList terms = parse_terms(text.substr(0, comma), state_.data);
+    TermList terms = parse_terms(head, state_.data);
     if (terms.constant && no_constant) fail_at(source, Rc::syntax, "_cons and noconstant contradict each other");
     terms.constant = terms.constant || (dialect_.implied_constant && !no_constant);
     if (terms.terms.empty() && !terms.constant) fail_at(source, Rc::varlist_required, "{} lists no variable", source);

@@ -95,8 +95,6 @@ std::vector<solver::Constraint> equation_restrictions(const CoefficientTable& ta
     return restrictions;
 }
 
-std::string short_number(double value) { return std::string(trim(format_number(value))); }
-
 }  // namespace
 
 std::optional<std::size_t> coefficient_in(const State& state, const CoefficientTable& table, const Syntax& node,
@@ -196,11 +194,11 @@ std::string describe_restriction(const CoefficientTable& table, const solver::Co
         const double weight = restriction.coefficients[i];
         if (weight == 0) continue;
         text += weight < 0 ? (text.empty() ? "- " : " - ") : (text.empty() ? "" : " + ");
-        if (std::abs(weight) != 1) text += short_number(std::abs(weight)) + "*";
+        if (std::abs(weight) != 1) text += brief_number(std::abs(weight)) + "*";
         const Coefficient& coefficient = table.coefficients[i];
         text += coefficient.free ? fmt::format("_b[/{}]", coefficient.name) : coefficient.name;
     }
-    return fmt::format("{} = {}", text.empty() ? "0" : text, short_number(restriction.value));
+    return fmt::format("{} = {}", text.empty() ? "0" : text, brief_number(restriction.value));
 }
 
 }  // namespace jitfit::frontend

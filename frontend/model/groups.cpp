@@ -168,17 +168,6 @@ Groups number_rows(const State& state, const Sample& sample) {
     return groups;
 }
 
-std::optional<std::vector<std::uint32_t>> enclosing_groups(const Groups& inner, const Groups& outer) {
-    std::vector<std::uint32_t> enclosing(inner.count, kNoGroup);
-    for (std::size_t row = 0; row < inner.of_row.size(); ++row) {
-        if (inner.of_row[row] == kNoGroup) continue;
-        std::uint32_t& known = enclosing[inner.of_row[row]];
-        if (known != kNoGroup && known != outer.of_row[row]) return std::nullopt;
-        known = outer.of_row[row];
-    }
-    return enclosing;
-}
-
 std::vector<data::Column> columns_named(const State& state, std::string_view varlist) {
     std::vector<data::Column> columns;
     for (const std::string& name : parse_varlist(varlist, state.data)) columns.push_back(*state.data.find(name));

@@ -63,9 +63,6 @@ std::vector<double> group_levels(const State& state, const Groups& groups, const
 /// A group for each row of the sample.
 Groups number_rows(const State& state, const Sample& sample);
 
-/// For each group of `inner`, the group of `outer` that holds its rows; nothing if some group spans two.
-std::optional<std::vector<std::uint32_t>> enclosing_groups(const Groups& inner, const Groups& outer);
-
 /// The columns that a variable list names, strings included.
 std::vector<data::Column> columns_named(const State& state, std::string_view varlist);
 

@@ -1,7 +1,7 @@
 // The models of `nl NAME:` and `nl NAME @`, and of nlsur likewise, that users write as programs.
 #pragma once
 
-#include "frontend/commands/estimation/named_models.h"
+#include "frontend/model/sources.h"
 
 namespace jitfit::frontend {
 

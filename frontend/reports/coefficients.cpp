@@ -13,11 +13,7 @@ constexpr std::size_t kWidestStub = 40;
 
 Format read_format(Options& options, std::string_view pattern, const std::string& setting, const Format& standard) {
     const std::string_view text = unquote(options.text(pattern).value_or(setting));
-    if (text.empty()) return standard;
-    const Format format = parse_format(text);
-    if (format.type == 's' || format.type == 'd')
-        fail_at(text, Rc::invalid_format, "{}() needs a numeric format", pattern);
-    return format;
+    return text.empty() ? standard : parse_numeric_format(text);
 }
 
 /// Where a coefficient stands: xb:2.g is level 2 of the term g in the equation xb.

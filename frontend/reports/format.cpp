@@ -7,7 +7,7 @@
 #include <cmath>
 
 #include "frontend/fault.h"
-#include "frontend/session/calendar.h"
+#include "frontend/syntax/calendar.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/missing.h"
 
@@ -123,6 +123,14 @@ std::string format_number(double value, const Format& format) {
     }
     return format.left ? pad_right(text, width) : pad_left(text, width);
 }
+
+Format parse_numeric_format(std::string_view text) {
+    const Format format = parse_format(text);
+    if (format.type < 'e' || format.type > 'g') fail_at(text, Rc::invalid_format, "a numeric format is needed here");
+    return format;
+}
+
+std::string brief_number(double value) { return std::string(trim(format_number(value))); }
 
 std::string exact_number(double value) {
     if (!std::isfinite(value)) return missing_text(value);

@@ -19,12 +19,17 @@ struct Format {
 
 /// Throws Rc::invalid_format.
 Format parse_format(std::string_view text);
+/// The same, but not of strings or dates.
+Format parse_numeric_format(std::string_view text);
 
 /// Padded to the width. A missing value is `.` or `.a`.
 std::string format_number(double value, const Format& format);
 inline std::string format_number(double value, std::string_view format = "%9.0g") {
     return format_number(value, parse_format(format));
 }
+
+/// The same in the usual format, without the padding.
+std::string brief_number(double value);
 
 /// The shortest text that reads back as the same double, in Stata's style (.5, not 0.5), as macros hold numbers.
 std::string exact_number(double value);

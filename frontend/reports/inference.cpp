@@ -1,9 +1,12 @@
 // Tests and intervals from estimates and their variance.
+#include "frontend/reports/inference.h"
+
 #include <cmath>
 
 #include "jitfit/result.h"
 #include "symbolic/graph.h"
 #include "symbolic/missing.h"
+#include "symbolic/special.h"
 
 namespace jitfit {
 namespace {
@@ -16,14 +19,12 @@ double p_value_of(double statistic, std::optional<double> df) {
            *(df ? symbolic::call("ttail", {graph.constant(*df), size}) : symbolic::call("normal", {-size})).constant();
 }
 
-double critical_value(double level, std::optional<double> df) {
-    symbolic::Graph graph;
-    const symbolic::Expr tail = graph.constant((100 - level) / 200);
-    return *(df ? symbolic::call("invttail", {graph.constant(*df), tail}) : -symbolic::call("invnormal", {tail}))
-                .constant();
-}
-
 }  // namespace
+
+double frontend::two_sided_critical(double level, std::optional<double> df) {
+    const double tail = (100 - level) / 200;
+    return df ? symbolic::t_tail_inverse(*df, tail) : -symbolic::normal_quantile(tail);
+}
 
 Inference CoefficientTable::inference(std::size_t index) const {
     constexpr double kNone = symbolic::missing();
@@ -35,7 +36,7 @@ Inference CoefficientTable::inference(std::size_t index) const {
     if (row.se > 0 && std::isfinite(row.b / row.se) && df.value_or(1) > 0) {
         row.stat = row.b / row.se;
         row.p = p_value_of(row.stat, df);
-        const double margin = critical_value(level, df) * row.se;
+        const double margin = frontend::two_sided_critical(level, df) * row.se;
         row.ci_lower = row.b - margin;
         row.ci_upper = row.b + margin;
     }

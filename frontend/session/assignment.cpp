@@ -4,7 +4,6 @@
 #include <array>
 #include <atomic>
 
-#include "frontend/commands/data/common.h"
 #include "frontend/session/lowering.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
@@ -190,8 +189,8 @@ private:
 }  // namespace
 
 std::optional<Storage> parse_storage(std::string_view word) {
-    const auto* found = std::ranges::find(kNumericTypes, word);
-    if (found != kNumericTypes.end()) return static_cast<Storage>(found - kNumericTypes.begin());
+    const auto* found = std::ranges::find(data::kNumericTypes, word);
+    if (found != data::kNumericTypes.end()) return static_cast<Storage>(found - data::kNumericTypes.begin());
     if (word == "strL") return Storage::text;
     if (word.starts_with("str") && std::ranges::all_of(word.substr(3), is_digit)) return Storage::text;
     return std::nullopt;

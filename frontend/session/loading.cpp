@@ -6,6 +6,7 @@
 
 #include "frontend/data/combine.h"
 #include "frontend/data/dictionary.h"
+#include "frontend/reports/format.h"
 #include "frontend/session/shards.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
@@ -35,7 +36,7 @@ void adopt_kind(data::Column& column, std::string_view kind) {
 }
 
 /// Each shard has judged a column's kind by its own cells. Gives the names of those on which they differ.
-std::vector<std::string> agree_on_kinds(Peers& peers, data::Table& table) {
+std::vector<std::string> agree_on_kinds(Peers& peers, data::Table& table, bool is_first_reading) {
     const auto names = peers.gather(variable_names(table));
     if (std::ranges::count(names, names[0]) != std::ssize(names)) {
         fail(Rc::bad_file, "the processes found different columns; each must be able to read the same files");
@@ -58,27 +59,67 @@ std::vector<std::string> agree_on_kinds(Peers& peers, data::Table& table) {
             if (kind.empty()) kind = kinds[rank][j];
             if (!kinds[rank][j].empty() && kinds[rank][j] != kind) disputed.push_back(column.name);
         }
+        // A share that holds only NA has taken it for missing.
+        const bool has_blank_share = std::ranges::any_of(kinds, [&](const auto& each) { return each[j].empty(); });
+        if (is_first_reading && kind == "text" && has_blank_share) disputed.push_back(column.name);
         if (own_kinds[j].empty()) adopt_kind(column, kind.empty() ? "numbers" : kind);
     }
     return disputed;
+}
+
+void require_same_readings(Peers& peers, const data::Table& table) {
+    std::vector<double> own;
+    for (const data::Column& column : table.columns) own.push_back(column.readings);
+    const auto all = peers.gather(own);
+    for (std::size_t j = 0; j < own.size(); ++j) {
+        unsigned readings = 0;
+        for (const std::vector<double>& each : all) readings |= static_cast<unsigned>(each[j]);
+        const auto has_both = [&](unsigned bits) { return (readings & bits) == bits; };
+        const bool of_dates = has_both(data::kDaysFirst | data::kMonthsFirst);
+        if (!of_dates && !has_both(data::kDecimalPoints | data::kDecimalCommas)) continue;
+        throw Fault(Rc::bad_file,
+                    fmt::format("the processes read the cells of {} in different ways", table.columns[j].name), {},
+                    fmt::format("use import delimited with {}()", of_dates ? "dateorder" : "decimalseparator"));
+    }
+}
+
+void share_labels(Peers& peers, data::Table& table) {
+    std::vector<double> labelled;
+    for (const data::Column& column : table.columns) labelled.push_back(column.value_labels ? 1 : 0);
+    peers.add(labelled);
+    for (std::size_t j = 0; j < labelled.size(); ++j) {
+        if (labelled[j] == 0) continue;
+        data::Column& column = table.columns[j];
+        std::vector<std::string> own;
+        if (const auto labels = std::exchange(column.value_labels, nullptr)) {
+            for (const auto& [value, text] : *labels) own.insert(own.end(), {exact_number(value), text});
+        }
+        for (const std::vector<std::string>& words : peers.gather(own)) {
+            std::vector<data::ValueLabel> labels;
+            for (std::size_t i = 0; i < words.size(); i += 2) labels.push_back({*parse_number(words[i]), words[i + 1]});
+            data::merge_labels(column, labels);
+        }
+    }
 }
 
 data::Loaded read_share(State& state, std::span<const std::string> paths, data::ReadOptions options) {
     Peers& peers = *state.peers;
     options.share = {peers.rank(), peers.count()};
     data::Loaded loaded = data::read_tables(paths, options, state.workers);
-    options.text_names = agree_on_kinds(peers, loaded.table);
+    options.text_names = agree_on_kinds(peers, loaded.table, true);
     if (!options.text_names.empty()) {
         // One reader of all rows would have taken them for text, and kept each cell's own spelling.
         std::vector<std::string> reasons;
         for (const data::Column& column : loaded.table.columns) reasons.push_back(column.why_text);
         loaded.table = {};
         loaded.table = data::read_tables(paths, options, state.workers).table;
-        if (const auto disputed = agree_on_kinds(peers, loaded.table); !disputed.empty()) {
+        if (const auto disputed = agree_on_kinds(peers, loaded.table, false); !disputed.empty()) {
             fail(Rc::type_mismatch, "{} holds different kinds of values in different files", disputed[0]);
         }
         for (std::size_t j = 0; j < reasons.size(); ++j) loaded.table.columns[j].why_text = reasons[j];
     }
+    require_same_readings(peers, loaded.table);
+    share_labels(peers, loaded.table);
     for (auto& notes : peers.gather(std::exchange(loaded.notes, {}))) {
         for (std::string& note : notes) {
             if (std::ranges::count(loaded.notes, note) == 0) loaded.notes.push_back(std::move(note));

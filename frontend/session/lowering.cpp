@@ -5,12 +5,12 @@
 #include <numbers>
 
 #include "frontend/extensions/registry.h"
-#include "frontend/session/calendar.h"
 #include "frontend/session/coefficient_names.h"
 #include "frontend/session/matrices.h"
 #include "frontend/session/scalar_functions.h"
 #include "frontend/session/shards.h"
 #include "frontend/session/stored.h"
+#include "frontend/syntax/calendar.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
 #include "symbolic/functions.h"
@@ -117,6 +117,13 @@ double Lowering::constant(const Syntax& node) {
 Expr Lowering::finite(Expr value) const {
     if (arithmetic_ == Arithmetic::ieee || value.node().is_comparison() || is_made_finite(value)) return value;
     return symbolic::call("#finite", {value});
+}
+
+// A model lets ln(0) be infinite, so that exp(b*ln(0)) is 0. But a test on data must see it as Stata does.
+Expr Lowering::as_tested(Expr value) const {
+    const symbolic::Node node = value.node();
+    const bool may_be_infinite = node.on_rows && !node.on_parameters && node.arity > 0 && !node.is_comparison();
+    return arithmetic_ == Arithmetic::ieee && may_be_infinite ? symbolic::call("#finite", {value}) : value;
 }
 
 /// An exact name wins, first a variable's and then a scalar's, before any abbreviation.
@@ -249,6 +256,9 @@ Expr Lowering::call(const Syntax& node) {
     std::vector<Expr> arguments;
     arguments.reserve(node.operands.size());
     for (const Syntax& operand : node.operands) arguments.push_back(number(operand));
+    if (node.name == "missing" || node.name == "mi" || node.name == "min" || node.name == "max") {
+        for (Expr& argument : arguments) argument = as_tested(argument);
+    }
     if (node.name == "pow") return finite(combine(Operator::power, arguments[0], arguments[1]));
     const Expr value = graph_.call(*function, arguments);
     const bool keeps_missing_codes = node.name == "cond" || node.name == "float";
@@ -294,7 +304,7 @@ Expr Lowering::compare(Operator op, Expr left, Expr right) const {
     const auto test = [op](Expr a, Expr b) {
         return op == Operator::less ? less(a, b) : op == Operator::equal ? equal(a, b) : less_equal(a, b);
     };
-    const Expr plain = test(left, right);
+    const Expr plain = test(as_tested(left), as_tested(right));
     if (arithmetic_ == Arithmetic::ieee || is_ordinary_number(left) || is_ordinary_number(right)) return plain;
     return select(equal(left, right), test(code_of_missing(left), code_of_missing(right)), plain);
 }

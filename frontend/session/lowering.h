@@ -51,6 +51,7 @@ private:
     symbolic::Expr combine(Operator op, symbolic::Expr left, symbolic::Expr right) const;
     symbolic::Expr compare(Operator op, symbolic::Expr left, symbolic::Expr right) const;
     symbolic::Expr finite(symbolic::Expr value) const;
+    symbolic::Expr as_tested(symbolic::Expr value) const;
     symbolic::Expr input(const Input& described, const Syntax& node);
     double constant(const Syntax& node);
     double coefficient(const Syntax& node) const;

@@ -5,7 +5,6 @@
 #include <map>
 #include <set>
 
-#include "frontend/commands/data/common.h"
 #include "frontend/reports/format.h"
 #include "frontend/session/display.h"
 #include "frontend/session/macros.h"
@@ -20,13 +19,6 @@ namespace {
 
 using WordList = std::vector<std::string>;
 
-/// Takes a name off `text`, and nothing of what follows, which may have any brackets.
-std::string_view take_keyword(std::string_view& text) {
-    const std::string_view word = leading_name(text = trim(text));
-    text = trim(text.substr(word.size()));
-    return word;
-}
-
 std::string macro_of_scope(const State& state, std::string_view scope, std::string_view name) {
     if (abbreviates(scope, "LOCal")) return std::string(local_macro(state, name));
     if (!abbreviates(scope, "GLobal")) fail_at(scope, Rc::syntax, "expected 'local' or 'global'");
@@ -36,15 +28,15 @@ std::string macro_of_scope(const State& state, std::string_view scope, std::stri
 
 /// Takes `local name` or `global name`, and gives its contents.
 std::string take_macro(const State& state, std::string_view& text) {
-    const std::string_view scope = take_keyword(text);
-    return macro_of_scope(state, scope, take_keyword(text));
+    const std::string_view scope = take_leading_name(text);
+    return macro_of_scope(state, scope, take_leading_name(text));
 }
 
-std::string word_function(State& /*state*/, std::string_view rest) {
-    const std::string_view which = take_keyword(rest);
+std::string word_function(std::string_view rest) {
+    const std::string_view which = take_leading_name(rest);
     if (which == "count") return std::to_string(macro_words(rest).size());
     const double position = parse_number(which).value_or(0);
-    if (!(position >= 1) || take_keyword(rest) != "of")
+    if (!(position >= 1) || take_leading_name(rest) != "of")
         fail(Rc::syntax, "expected 'word count ...' or 'word # of ...', with # from 1");
     const std::vector<std::string_view> words = macro_words(rest);
     return position > static_cast<double>(words.size())
@@ -54,17 +46,17 @@ std::string word_function(State& /*state*/, std::string_view rest) {
 
 std::string subinstr_function(State& state, std::string_view rest) {
     const std::string text = take_macro(state, rest);
-    const std::size_t comma = std::min(find_outside(rest, ","), rest.size());
-    const std::vector<std::string_view> pair = macro_words(rest.substr(0, comma));
+    const auto [head, tail] = split_at_comma(rest);
+    const std::vector<std::string_view> pair = macro_words(head);
     if (pair.size() != 2) fail_at(rest, Rc::syntax, "subinstr needs the text to find and the text to put in its place");
-    Options options(rest.substr(comma));
+    Options options(tail);
     const bool all = options.flag("All"), words = options.flag("Word");
     options.finish();
     return substitute(text, unquote(pair[0]), unquote(pair[1]), all ? HUGE_VAL : 1, words);
 }
 
 WordList take_word_list(const State& state, std::string_view& text) {
-    std::string_view scope = "local", name = take_keyword(text);
+    std::string_view scope = "local", name = take_leading_name(text);
     if (text.starts_with('(')) {
         const std::size_t end = skip_group(text, 0);
         scope = std::exchange(name, *inside_parentheses(text.substr(0, end)));
@@ -108,14 +100,14 @@ std::string transform_word_list(std::string_view action, WordList words) {
 }
 
 std::string list_function(State& state, std::string_view rest) {
-    const std::string_view all = rest, action = take_keyword(rest);
+    const std::string_view all = rest, action = take_leading_name(rest);
     constexpr std::array<std::string_view, 6> kActions{"sizeof", "sort", "uniq", "dups", "clean", "retokenize"};
     if (std::ranges::count(kActions, action) > 0 && !leading_name(rest).empty()) {
         const WordList words = take_word_list(state, rest);
         if (rest.empty()) return transform_word_list(action, words);
     } else if (action == "posof") {
         const std::string_view sought = unquote(take_word(rest));
-        if (take_keyword(rest) == "in") {
+        if (take_leading_name(rest) == "in") {
             const WordList words = take_word_list(state, rest);
             const auto found = std::ranges::find(words, sought, unquote);
             return std::to_string(found == words.end() ? 0 : found - words.begin() + 1);
@@ -163,8 +155,8 @@ std::string value_label_function(const State& state, std::string_view rest) {
 
 std::string macro_function(State& state, std::string_view call) {
     std::string_view rest = call;
-    const std::string_view function = take_keyword(rest);
-    if (function == "word") return word_function(state, rest);
+    const std::string_view function = take_leading_name(rest);
+    if (function == "word") return word_function(rest);
     if (function == "list") return list_function(state, rest);
     if (function == "subinstr") return subinstr_function(state, rest);
     if (function == "copy") return take_macro(state, rest);
@@ -177,7 +169,7 @@ std::string macro_function(State& state, std::string_view call) {
         const data::Column& column = require_variable(state.data, rest);
         return !column.format.empty() ? column.format : column.is_text() ? "%9s" : "%10.0g";
     }
-    if ((abbreviates(function, "VARiable") || function == "data") && abbreviates(take_keyword(rest), "Label")) {
+    if ((abbreviates(function, "VARiable") || function == "data") && abbreviates(take_leading_name(rest), "Label")) {
         return function == "data" ? state.data.label : require_variable(state.data, rest).label;
     }
     for (const std::string_view ending : {"names", "fullnames", "eq", "sof"}) {

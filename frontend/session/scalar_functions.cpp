@@ -6,8 +6,8 @@
 #include <cmath>
 
 #include "frontend/reports/format.h"
-#include "frontend/session/calendar.h"
 #include "frontend/session/macros.h"
+#include "frontend/syntax/calendar.h"
 #include "frontend/syntax/text.h"
 #include "symbolic/functions.h"
 #include "symbolic/missing.h"

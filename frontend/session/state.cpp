@@ -44,6 +44,15 @@ std::shared_ptr<const Sample> sample_of_rows(const Sample& old, std::span<const 
 
 }  // namespace
 
+std::vector<std::size_t> rows_of(const Sample& sample, std::size_t rows) {
+    std::vector<std::size_t> chosen;
+    chosen.reserve(sample.count);
+    for (std::size_t row = 0; row < rows; ++row) {
+        if (sample.has(row)) chosen.push_back(row);
+    }
+    return chosen;
+}
+
 State::State(SessionOptions options)
     : workers(options.threads),
       compiler({compiler_backend(options.backend), options.lanes}),

@@ -44,6 +44,9 @@ struct Sample {
     const std::uint8_t* bytes() const { return mask.empty() ? nullptr : mask.data(); }
 };
 
+/// The rows of a sample, ascending.
+std::vector<std::size_t> rows_of(const Sample& sample, std::size_t rows);
+
 struct Estimates {
     /// What e(), _b[] and _se[] read.
     Result result;

@@ -86,6 +86,21 @@ std::string_view leading_name(std::string_view text) {
 
 bool is_name(std::string_view text) { return !text.empty() && is_name_start(text[0]) && leading_name(text) == text; }
 
+std::string_view take_leading_name(std::string_view& text) {
+    const std::string_view name = leading_name(text = trim(text));
+    text = trim(text.substr(name.size()));
+    return name;
+}
+
+bool holds_name(std::string_view text, std::string_view name) {
+    for (std::size_t at = 0; at < text.size();) {
+        const std::string_view word = leading_name(text.substr(at));
+        if (word == name) return true;
+        at = text[at] == '"' ? skip_group(text, at) : at + std::max<std::size_t>(word.size(), 1);
+    }
+    return false;
+}
+
 std::string_view require_name(std::string_view text) {
     if (text.empty()) fail_at(text, Rc::syntax, "a name is missing");
     if (!is_name(text)) {
@@ -164,6 +179,11 @@ std::string_view take_word(std::string_view& text) {
     const std::string_view word = text.substr(0, find_outside(text, " \t\r\n"));
     text = trim(text.substr(word.size()));
     return word;
+}
+
+std::pair<std::string_view, std::string_view> split_at_comma(std::string_view text) {
+    const std::size_t comma = std::min(find_outside(text, ","), text.size());
+    return {trim(text.substr(0, comma)), trim(text.substr(std::min(comma + 1, text.size())))};
 }
 
 std::vector<std::string_view> split_words(std::string_view text) {

@@ -27,6 +27,8 @@ std::size_t display_width(std::string_view text);
 bool is_name(std::string_view text);
 /// The letters, digits and underscores at the start of `text`.
 std::string_view leading_name(std::string_view text);
+/// Takes them off `text`, with the blanks around them.
+std::string_view take_leading_name(std::string_view& text);
 /// Throws Rc::syntax unless `text` is a name.
 std::string_view require_name(std::string_view text);
 
@@ -44,6 +46,8 @@ std::size_t skip_group(std::string_view text, std::size_t at);
 std::size_t find_outside(std::string_view text, std::string_view characters);
 /// Cuts at each `separator` outside quotes and brackets, and trims the pieces.
 std::vector<std::string_view> split_outside(std::string_view text, char separator);
+/// What stands before the first comma outside quotes and brackets, and what follows it, both trimmed.
+std::pair<std::string_view, std::string_view> split_at_comma(std::string_view text);
 /// Cuts at blanks outside quotes and brackets.
 std::vector<std::string_view> split_words(std::string_view text);
 /// Takes the first such word off `text`; empty at the end.
@@ -52,6 +56,9 @@ std::string_view take_word(std::string_view& text);
 std::string_view unquote(std::string_view text);
 /// The inside, trimmed, if all of `text` is one group in parentheses.
 std::optional<std::string_view> inside_parentheses(std::string_view text);
+
+/// Whether `name` stands whole in `text`, outside quotes.
+bool holds_name(std::string_view text, std::string_view name);
 
 /// Whether `text` fits a pattern in which ? is any character, and * and ~ are any run of them.
 bool matches_wildcards(std::string_view text, std::string_view pattern);

@@ -44,6 +44,7 @@ public:
         solution.runaway = std::move(found.runaway);
         adopt(std::move(found.minimum));
 
+        if (problem_.equations() > 1 && !refit_ && options_.search != Search::never) search_small_equations(start);
         if (options_.loss)
             fit_robustly(start);
         else if (options_.weighting != Weighting::none)
@@ -82,6 +83,32 @@ private:
                 solution.residual_products(m, l) = solution.residual_products(l, m) = *next++;
         }
         if (size == 1) solution.residual_products(0, 0) = minimum_.value;
+    }
+
+    // Beside an equation in dollars, one in shares is lost in the noise of the first search.
+    void search_small_equations(const Start& start) {
+        constexpr double kDisparity = 1e3;
+        const VectorXd variances = to_eigen(solution.residual_products).diagonal() / problem_.observed[0].weight;
+        const double least = variances.minCoeff();
+        if (!(least > 0 && variances.maxCoeff() > kDisparity * least) || options_.max_iterations < kPatientUser) return;
+        std::vector<double> whitener;
+        const Objective even = problem_.weighted(plain_, from_eigen(variances.asDiagonal()), whitener);
+        Controls quiet = controls_;
+        quiet.log = nullptr;
+        quiet.for_sigma = false;
+        const Minimum found = find_minimum(even, problem_.terrain(options_.search, false), start, quiet).minimum;
+        if (!found.converged()) return;
+        Found again =
+            find_minimum(plain_, problem_.terrain(Search::never, true), {.values = vector_of(found.b)}, quiet);
+        // It must serve the large equations as well as before, and the small ones better.
+        if (!again.minimum.converged() || again.minimum.value > minimum_.value * (1 + 1e-7)) return;
+        if (solution.stop == Stop::converged &&
+            even.evaluate(again.minimum.b).value > even.evaluate(minimum_.b).value * (1 - 1e-6)) {
+            return;
+        }
+        solution.searched = true;
+        solution.other_optima.clear();
+        adopt(std::move(again.minimum));
     }
 
     // A later fit, from the last one's estimates. It goes through the search's checks for kinks and runaways.
@@ -200,19 +227,27 @@ private:
         return find_minimum(narrow, terrain, start, {.rough = 0.1}).minimum;
     }
 
-    // One outlier can draw the squares to a curve that fits only it, where the loss has a minimum too. Of the two
-    // minima, the one with clearly the smaller median residual is meant.
+    // One outlier can draw the squares to a curve that fits only it, where the loss has a minimum too. Another
+    // minimum is preferred if it is lower, or has a far smaller median residual.
     void reconsider_loss(const Start& start) {
         const double spread = spread_at(minimum_.b);
         const bool converged = solution.stop == Stop::converged;
         const Minimum bulk = fit_bulk(start, spread);
-        if (!bulk.started || (converged && spread_at(bulk.b) > spread / 2)) return;
+        const auto is_better = [&](const VectorXd& b) {
+            if (!converged || spread_at(b) < spread / 2) return true;
+            if (solution.loss_scale == 0) return false;
+            const LossModel model(*plain_.model, options_.loss->kind, solution.loss_scale);
+            Objective robust = plain_;
+            robust.model = &model;
+            return robust.evaluate(b).value < 0.99 * minimum_.value;
+        };
+        if (!bulk.started || !is_better(bulk.b)) return;
         Estimator other(problem_, *plain_.engine, *plain_.rows, refit_);
         other.controls_.log = nullptr;
         other.minimum_.b = bulk.b;
         other.settle_loss();
         if (other.solution.rounds == 0 || other.solution.stop != Stop::converged) return;
-        if (converged && spread_at(other.minimum_.b) > spread / 2) return;
+        if (!is_better(other.minimum_.b)) return;
         other.solution.searched = solution.searched;
         solution = std::move(other.solution);
         minimum_ = std::move(other.minimum_);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "solver/delta.h"
 #include "symbolic/analysis.h"
 #include "symbolic/derivative.h"
 #include "symbolic/functions.h"
@@ -15,10 +16,6 @@ constexpr long kCostlySummand = 100;
 // How many factors deep the logarithm of a product is taken apart.
 constexpr int kProductDepth = 8;
 
-bool is_call_of(symbolic::Expr x, std::string_view name) {
-    return x.node().op == symbolic::Op::call && x.node().function->name == name;
-}
-
 // ln(1 + exp(x)). It selects, where abs() and max() would have the wrong slopes at 0, which is the usual start.
 symbolic::Expr softplus(symbolic::Expr x) {
     const symbolic::Expr negative = less(x, 0.0);
@@ -27,20 +24,20 @@ symbolic::Expr softplus(symbolic::Expr x) {
 
 // ln F(sign * x), if `probability` is F(x) for a symmetric distribution.
 std::optional<symbolic::Expr> log_probability(symbolic::Expr probability, double sign) {
-    if (is_call_of(probability, "normal")) return symbolic::call("lnnormal", {sign * probability.arg(0)});
-    if (is_call_of(probability, "invlogit")) return -softplus(-sign * probability.arg(0));
+    if (is_call_of(probability.node(), "normal")) return symbolic::call("lnnormal", {sign * probability.arg(0)});
+    if (is_call_of(probability.node(), "invlogit")) return -softplus(-sign * probability.arg(0));
     return std::nullopt;
 }
 
 // ln(1 + x), if it has a better form.
 std::optional<symbolic::Expr> stable_log1p(symbolic::Expr x) {
-    if (is_call_of(x, "exp")) return softplus(x.arg(0));
+    if (is_call_of(x.node(), "exp")) return softplus(x.arg(0));
     return x.node().op == symbolic::Op::negate ? log_probability(x.arg(0), -1) : std::nullopt;
 }
 
 // ln(x), if it has a better form. That is only ever so through a factor that is positive, so the domain is kept.
 std::optional<symbolic::Expr> stable_log(symbolic::Expr x, int depth) {
-    if (is_call_of(x, "exp")) return x.arg(0);
+    if (is_call_of(x.node(), "exp")) return x.arg(0);
     const symbolic::Op op = x.node().op;
     if (op == symbolic::Op::add && (x.arg(0).is(1) || x.arg(1).is(1)))
         return stable_log1p(x.arg(x.arg(0).is(1) ? 1 : 0));
@@ -86,8 +83,8 @@ symbolic::Expr with_stable_logarithms(symbolic::Expr value) {
     const symbolic::Id root = value.id();
     const auto replace = [&](symbolic::Id old, std::span<const symbolic::Expr> x) -> std::optional<symbolic::Expr> {
         if (!graph[old].on_parameters) return std::nullopt;
-        if (is_call_of(graph.at(old), "ln")) return stable_log(x[0], kProductDepth);
-        return is_call_of(graph.at(old), "ln1p") ? stable_log1p(x[0]) : std::nullopt;
+        if (is_call_of(graph[old], "ln")) return stable_log(x[0], kProductDepth);
+        return is_call_of(graph[old], "ln1p") ? stable_log1p(x[0]) : std::nullopt;
     };
     return graph.at(rewrite(graph, {&root, 1}, graph, replace)[0]);
 }
@@ -141,10 +138,7 @@ std::vector<symbolic::Id> find_indices(symbolic::Expr value) {
 Regressors regressors_of(symbolic::Expr index) {
     symbolic::Graph& graph = index.graph();
     const symbolic::Id root = index.id();
-    std::vector<symbolic::Id> leaves = reachable(graph, {&root, 1});
-    std::erase_if(leaves, [&](symbolic::Id id) {
-        return graph[id].op != symbolic::Op::parameter && graph[id].op != symbolic::Op::lookup;
-    });
+    const std::vector<symbolic::Id> leaves = parameter_leaves(graph, root);
     std::vector<symbolic::Id> slopes;
     for (const symbolic::Expr slope : symbolic::gradient(index, leaves)) slopes.push_back(slope.id());
     slopes = drop_needless_limits(graph, slopes, {&root, 1});

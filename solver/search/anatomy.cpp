@@ -15,10 +15,6 @@ using symbolic::Op;
 constexpr std::size_t kMostTerms = 4096;
 constexpr std::size_t kMostFeatureNodes = 256;
 
-bool is_call_of(const Node& node, std::initializer_list<std::string_view> names) {
-    return node.op == Op::call && std::ranges::find(names, node.function->name) != names.end();
-}
-
 // The parameters that change when a free one does, itself included.
 std::vector<Index> moved_with(const Space& space, Index parameter) {
     const VectorXd change = space.expand({parameter}, VectorXd::Ones(1));
@@ -84,7 +80,8 @@ private:
 
     void mark_multiplier(Id factor, Id other) {
         const Node& growth = graph_[other];
-        const bool exponential = is_call_of(growth, {"exp", "pow"}) && graph_[growth.operands().back()].on_parameters;
+        const bool exponential =
+            (is_call_of(growth, "exp") || is_call_of(growth, "pow")) && graph_[growth.operands().back()].on_parameters;
         while (graph_[factor].op == Op::negate) factor = graph_[factor].args[0];
         if (exponential && graph_[factor].op == Op::parameter) {
             const std::size_t j = graph_[factor].index;
@@ -144,7 +141,9 @@ bool keeps_columns(const Objective& objective, const Local& at, const std::vecto
 
 bool Anatomy::has_waves() const { return std::ranges::any_of(features, &Feature::wave); }
 
-bool is_periodic(const Node& node) { return is_call_of(node, {"sin", "cos", "tan"}); }
+bool is_periodic(const Node& node) {
+    return is_call_of(node, "sin") || is_call_of(node, "cos") || is_call_of(node, "tan");
+}
 
 std::vector<Term> terms_of(const symbolic::Graph& graph, Id sum) {
     std::vector<Term> terms;

@@ -9,6 +9,7 @@ namespace {
 
 constexpr int kScanDraws = 32;
 constexpr int kScanSplits = 96;
+constexpr int kClosingSplits = 32;
 // The nearest that a minimum on an edge is approached, in standard errors.
 constexpr double kEdgeRadius = 1e-7;
 
@@ -142,14 +143,25 @@ std::vector<Trial> scan_threshold(Expedition& expedition, Projection& projection
     if (expedition.anatomy.linear[parameter]) return {};
     std::vector<double> places{b[parameter]};
     for (int i = 0; i < kScanDraws; ++i) places.push_back(expedition.draws.redrawn(b, {&parameter, 1})[parameter]);
+    // The draws come from a survey, which misses the outermost rows.
+    const auto [low, high] = std::ranges::minmax(places);
+    for (const double reach : {0.03, 1.0})
+        places.insert(places.end(), {low - reach * (high - low), high + reach * (high - low)});
     std::ranges::sort(places);
     std::vector<Station> stations;
-    stations.reserve(places.size() + kScanSplits);
+    stations.reserve(places.size() + kScanSplits + kClosingSplits);
     for (const double place : places) stations.push_back({at(place), objective.rows->used / kScanDraws});
 
-    for (int split = 0; split < kScanSplits; ++split) {
-        const auto hope = [&](const Station& left) { return hope_between(left, (&left)[1], objective.size()); };
-        const auto left = std::ranges::min_element(stations.begin(), stations.end() - 1, {}, hope);
+    const auto hope = [&](const Station& left) { return hope_between(left, (&left)[1], objective.size()); };
+    // A jump that few rows lie beyond has a narrow dip, so the last splits all go beside the lowest station.
+    const auto depth = [&](const Station& left) {
+        const double lower = std::isfinite(hope(left)) ? std::min(left.trial.value, (&left)[1].trial.value) : INFINITY;
+        return std::pair{lower, -left.rows_ahead};
+    };
+    for (int split = 0; split < kScanSplits + kClosingSplits; ++split) {
+        const auto left = split < kScanSplits
+                              ? std::ranges::min_element(stations.begin(), stations.end() - 1, {}, hope)
+                              : std::ranges::min_element(stations.begin(), stations.end() - 1, {}, depth);
         if (!std::isfinite(hope(*left))) break;
         left->rows_ahead /= 2;
         stations.insert(left + 1,

@@ -60,7 +60,8 @@ bool Expedition::degenerate_at(const VectorXd& b) {
 double Expedition::pass_seconds() const {
     const Objective& on = objective();
     const auto size = static_cast<double>(on.space->parameters());
-    const double algebra = 4e-6 + 5e-10 * size * size * size;
+    // The levels of a factor make each step dearer, but leave as much to explore, so they must not use up the budget.
+    const double algebra = 4e-6 + std::min(5e-10 * size * size * size, on.model->has_blocks() ? 2e-4 : INFINITY);
     if (terrain.equations == nullptr)
         return algebra + (2 * size + 1) * ((on.model->row_wise() ? 0 : 2e-5) + 1e-8 * on.size());
     const double width = on.model->has_blocks() ? std::min(size, 16.0) : size;

@@ -252,6 +252,9 @@ private:
             std::ranges::sort(dips, {}, &Trial::value);
             for (std::size_t i = 0; i < std::min<std::size_t>(dips.size(), 3); ++i) {
                 Ending placed = examine(minimise(objective_, dips[i].b, quiet_), false);
+                // The survey may have no row beyond this place, and so take the jump for idle.
+                placed.proper |=
+                    best.proper && placed.minimum.converged() && placed.minimum.last.rank() >= best.minimum.last.rank();
                 if (placed.proper && placed.minimum.value < best.minimum.value * (1 - 1e-12)) best = std::move(placed);
             }
         }

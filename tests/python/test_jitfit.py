@@ -162,3 +162,27 @@ def test_numba_and_jitfit_each_keep_their_own_llvm() -> None:
         fit = jitfit.nl("y = {a=1}*exp(-{r=1}*x)", {"x": x, "y": curve(x, rate)})
         assert fit["timing"]["compile"] > 0.001
         assert fit.b["r"] == pytest.approx(rate, rel=1e-10)
+
+
+def test_commands_after_a_fit_leave_its_own_methods_alone() -> None:
+    fit = jitfit.nl(MODEL, DATA)
+    before = fit.predict()
+    fit.run("sort y\nregress x y\npreserve")
+    assert fit.run("display _b[y]")["value"] < 0
+    np.testing.assert_array_equal(fit.predict(), before)
+    assert fit.nlcom("_b[/a]").b["_nl_1"] == fit.b["a"]
+
+
+def test_options_take_what_numpy_and_pandas_give() -> None:
+    start = pd.Series({"b": 3.5, "a": 1.5})
+    fit = jitfit.nl(MODEL, DATA, initial=start, lower={"a": -np.inf, "b": 0}, noconstant=np.True_)
+    assert fit["init"].tolist() == [[1.5, 3.5]]
+    with pytest.raises(ValueError, match="comment"):
+        jitfit.nl(MODEL, DATA, where="x > 2 // far ones", vce="robust")
+
+
+def test_identifiers_that_doubles_cannot_hold_are_reported() -> None:
+    huge = {"id": np.arange(3) + 2**60}
+    with pytest.warns(RuntimeWarning, match="rounded"):
+        jitfit.Session(huge)
+    assert "rounded" in jitfit.run("count", pa.table(huge)).notes[0]

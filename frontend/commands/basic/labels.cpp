@@ -25,11 +25,11 @@ void put_label_set(State& state, const std::string& name, const std::shared_ptr<
 }
 
 void define_labels(State& state, std::string_view text) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    Options options(text.substr(comma));
+    const auto [head, tail] = split_at_comma(text);
+    Options options(tail);
     const bool add = options.flag("Add"), modify = options.flag("modify"), replace = options.flag("replace");
     options.finish();
-    const std::vector<std::string_view> words = macro_words(text.substr(0, comma));
+    const std::vector<std::string_view> words = macro_words(head);
     if (words.size() < 3 || words.size() % 2 == 0)
         fail_at(text, Rc::syntax, "expected a name, and then pairs of a number and a label");
     const std::string name(require_name(words[0]));

@@ -127,9 +127,8 @@ std::string matrix_grid(const Matrix& matrix, const Format& format, bool half, b
 }
 
 Result list_matrix(State& state, std::string_view text) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    const std::string_view name = trim(text.substr(0, comma));
-    Options options(text.substr(comma));
+    const auto [name, tail] = split_at_comma(text);
+    Options options(tail);
     const Format format = parse_format(options.text("Format").value_or("%10.0g"));
     const std::optional<std::string_view> title = options.text("TItle");
     const bool whole = options.flag("noHAlf"), header = !options.flag("noHeader"), names = !options.flag("noNames");
@@ -153,11 +152,11 @@ void drop_matrices(State& state, std::string_view names) {
 }
 
 void rename_matrix(State& state, std::string_view text) {
-    const std::size_t comma = std::min(text.find(','), text.size());
-    Options options(text.substr(comma));
+    const auto [head, tail] = split_at_comma(text);
+    Options options(tail);
     const bool replace = options.flag("replace");
     options.finish();
-    const std::vector<std::string_view> names = split_words(text.substr(0, comma));
+    const std::vector<std::string_view> names = split_words(head);
     if (names.size() != 2) fail_at(text, Rc::syntax, "expected the old name and the new name");
     if (!replace && state.matrices.contains(names[1]))
         fail_at(names[1], Rc::already_defined, "matrix '{}' already exists", names[1]);

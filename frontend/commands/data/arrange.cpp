@@ -5,6 +5,7 @@
 
 #include "frontend/commands/data/commands.h"
 #include "frontend/commands/data/common.h"
+#include "frontend/commands/prefixes/survey.h"
 #include "frontend/session/evaluate.h"
 #include "frontend/syntax/text.h"
 #include "frontend/syntax/varlist.h"
@@ -191,6 +192,13 @@ Result rename_command(State& state, const Command& command) {
     state.data = std::move(renamed);
     state.time_series.time = new_name(state.time_series.time);
     state.time_series.panel = new_name(state.time_series.panel);
+    if (state.survey) {
+        SurveyDesign design = *state.survey;
+        design.weight = new_name(design.weight);
+        for (SurveyDesign::Stage& stage : design.stages)
+            stage = {new_name(stage.unit), new_name(stage.strata), new_name(stage.fpc)};
+        state.survey = std::make_shared<const SurveyDesign>(std::move(design));
+    }
     return {};
 }
 

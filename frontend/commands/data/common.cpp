@@ -58,15 +58,6 @@ std::optional<char> character_option(Options& options, std::string_view pattern)
     return text[0];
 }
 
-std::vector<std::size_t> rows_of(const Sample& sample, std::size_t rows) {
-    std::vector<std::size_t> chosen;
-    chosen.reserve(sample.count);
-    for (std::size_t row = 0; row < rows; ++row) {
-        if (sample.has(row)) chosen.push_back(row);
-    }
-    return chosen;
-}
-
 data::Table with_columns(const data::Table& table, std::span<const std::string> names) {
     data::Table chosen = table;
     chosen.columns.clear();
@@ -86,13 +77,6 @@ data::Table chosen_data(State& state, const Command& command) {
 std::string counted(std::size_t count, std::string_view noun) {
     return fmt::format("{} {}{}", trim(format_number(static_cast<double>(count), "%20.0fc")), noun,
                        count == 1 ? "" : "s");
-}
-
-std::string storage_name(const data::Column& column) {
-    if (!column.is_text()) return std::string(kNumericTypes[static_cast<std::size_t>(column.storage)]);
-    std::size_t longest = 1;
-    for (const std::string& text : *column.texts) longest = std::max(longest, text.size());
-    return longest > 2045 ? "strL" : fmt::format("str{}", longest);
 }
 
 }  // namespace jitfit::frontend

@@ -1,7 +1,6 @@
 // What several commands on data share.
 #pragma once
 
-#include <array>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -22,9 +21,6 @@ std::string file_path(std::string_view name, std::string_view extension);
 /// A character as an option names it: ";", "\t", tab, comma, semicolon, whitespace.
 std::optional<char> character_option(Options& options, std::string_view pattern);
 
-/// The rows of a sample, ascending.
-std::vector<std::size_t> rows_of(const Sample& sample, std::size_t rows);
-
 /// The table with only these columns, in this order. A repeated name counts once.
 data::Table with_columns(const data::Table& table, std::span<const std::string> names);
 
@@ -33,11 +29,5 @@ data::Table chosen_data(State& state, const Command& command);
 
 /// "1 observation", "2,500 observations".
 std::string counted(std::size_t count, std::string_view noun);
-
-/// In the order of `data::Storage`.
-inline constexpr std::array<std::string_view, 5> kNumericTypes{"byte", "int", "long", "float", "double"};
-
-/// As Stata names it: byte, double, str12.
-std::string storage_name(const data::Column& column);
 
 }  // namespace jitfit::frontend

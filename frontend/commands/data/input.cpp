@@ -62,8 +62,8 @@ data::Column typed_column(TypedVariable variable, std::size_t rows) {
 std::optional<data::Storage> input_type(std::string_view word) {
     const std::string_view size = word.starts_with("str") ? word.substr(3) : "-";
     if (size == "L" || size.find_first_not_of("0123456789") == std::string_view::npos) return data::Storage::text;
-    for (std::size_t i = 0; i < kNumericTypes.size(); ++i) {
-        if (word == kNumericTypes[i]) return static_cast<data::Storage>(i);
+    for (std::size_t i = 0; i < data::kNumericTypes.size(); ++i) {
+        if (word == data::kNumericTypes[i]) return static_cast<data::Storage>(i);
     }
     return std::nullopt;
 }

@@ -13,10 +13,9 @@ namespace jitfit::frontend {
 namespace {
 
 solver::Loss parse_loss(std::string_view text) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    const std::string_view name = trim(text.substr(0, comma));
+    const auto [name, tail] = split_at_comma(text);
     if (name != "huber" && name != "cauchy") fail_at(text, Rc::syntax, "loss() takes huber or cauchy");
-    Options options(text.substr(std::min(comma + 1, text.size())));
+    Options options(tail);
     const solver::Loss loss{name == "huber" ? solver::Loss::Kind::huber : solver::Loss::Kind::cauchy,
                             options.number("scale", 1e-150, 1e150)};
     options.finish();

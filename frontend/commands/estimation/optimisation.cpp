@@ -9,14 +9,14 @@ namespace jitfit::frontend {
 namespace {
 
 void read_search(std::string_view text, solver::FitOptions& fit) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    std::string_view choice = trim(text.substr(0, comma));
+    const auto [head, tail] = split_at_comma(text);
+    std::string_view choice = head;
     // As ml has it. A search prints nothing in any case.
     if (abbreviates(choice, "Quietly")) choice = "on";
-    Options options(text.substr(std::min(comma + 1, text.size())));
+    Options options(tail);
     fit.seed = options.integer("rseed", 0, 2'147'483'647).value_or(0);
     options.finish();
-    if (choice != "on" && choice != "off" && !(choice.empty() && comma < text.size())) {
+    if (choice != "on" && choice != "off" && !(choice.empty() && !tail.empty())) {
         fail_at(text, Rc::syntax, "search() takes on or off");
     }
     if (!choice.empty()) fit.search = choice == "on" ? solver::Search::always : solver::Search::never;

@@ -86,12 +86,12 @@ public:
         : state_(state), model_(model), names_(model), older_spelling_(older_spelling), start_(start) {}
 
     void read(std::string_view text) {
-        const std::size_t comma = std::min(find_outside(text, ","), text.size());
-        Options options(text.substr(std::min(comma + 1, text.size())));
+        const auto [head, tail] = split_at_comma(text);
+        Options options(tail);
         copy_ = options.flag("copy");
         skip_ = options.flag("skip");
         options.finish();
-        const std::vector<std::string_view> words = assignment_words(text.substr(0, comma));
+        const std::vector<std::string_view> words = assignment_words(head);
         if (words.empty()) fail_at(text, Rc::syntax, "no starting values are given");
         if (copy_ || parse_number(words[0])) return read_in_order(words, text);
         for (std::size_t i = 0; i < words.size(); ++i) {
@@ -102,7 +102,10 @@ public:
                             "list each parameter with its value, as in initial(b0 1 b1 0.5)");
             } else {
                 const std::string_view name = words[i++];
-                if (skip_ && !names_.place(name)) continue;
+                const auto place = names_.place(name);
+                if (skip_ && !place) continue;
+                // The estimates of an earlier fit list its base levels too.
+                if (place && !model_.parameter_at(*place) && assigned_number(state_, words[i]) == 0) continue;
                 const std::size_t parameter = names_.parameter(name, older_spelling_ ? Rc::bad_start : Rc::not_found);
                 set(parameter, assigned_number(state_, words[i]));
             }

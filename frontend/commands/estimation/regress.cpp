@@ -71,6 +71,12 @@ public:
         if (options.flag("Beta")) beta_ = options.where("Beta");
     }
 
+    /// A prefix that shows the results itself has these options of its own.
+    void refuse_under(std::string_view prefix) const {
+        if (header_ && table_ && !eform_) return;
+        fail(Rc::syntax, "give noheader, notable and eform to the {} prefix, not to regress", prefix);
+    }
+
     void add_beta(Result& result) const {
         if (!beta_.empty()) result.matrices.set("beta", standardised_slopes(result, beta_));
     }
@@ -120,6 +126,8 @@ public:
             fail_at(options.where("Hascons"), Rc::syntax, "hascons and noconstant contradict each other");
         }
         options.finish();
+        if (prefix.name == "bootstrap" || prefix.name == "jackknife" || prefix.name == "bayesboot")
+            display_.refuse_under(prefix.name);
 
         std::string_view regressors = command.main;
         const Input observed = parse_dependent(take_word(regressors), state.data);

@@ -199,7 +199,8 @@ void RegressionEstimation::read_evaluated_model(const ModelCall& call) {
     const std::vector<std::string>& names = call.parameters.empty() ? evaluated.parameters : call.parameters;
     if (names.empty())
         fail_at(command.main, Rc::syntax, "{} PROGRAM @ needs parameters() or nparameters()", command.name);
-    if (evaluated.predict) refuse_under_shards(state, "a program that looks across rows", call.name);
+    if (evaluated.predict || (evaluated.black_box && !evaluated.black_box->row_wise))
+        refuse_under_shards(state, "a program that looks across rows", call.name);
     Model& model = parsed.model;
     model.inputs = evaluated.inputs.empty() ? call.variables : evaluated.inputs;
     model.graph = std::move(evaluated.graph);

@@ -87,8 +87,8 @@ std::vector<std::uint32_t> number_periods(State& state, const Vce& vce, const Sa
 }  // namespace
 
 Vce parse_vce(const State& state, std::string_view text, const VceChoices& choices, const Weight& weight) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    std::string_view rest = text.substr(0, comma);
+    const auto [head, tail] = split_at_comma(text);
+    std::string_view rest = head;
     const std::string_view word = take_word(rest);
     Vce vce{.source = text};
     const auto choose = [&](Vce::Kind kind, std::string_view name) { vce.kind = kind, vce.name = name; };
@@ -116,7 +116,7 @@ Vce parse_vce(const State& state, std::string_view text, const VceChoices& choic
         refuse_vce(word, text, choices);
     }
     if (!trim(rest).empty()) fail_at(trim(rest), Rc::syntax, "'{}' is not allowed after {}", trim(rest), vce.name);
-    if (comma < text.size()) vce.suboptions = trim(text.substr(comma + 1));
+    vce.suboptions = tail;
     if (!vce.suboptions.empty() && !vce.replicates()) {
         fail_at(vce.suboptions, Rc::syntax, "{} takes no options", vce.name);
     }

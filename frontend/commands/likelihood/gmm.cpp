@@ -17,11 +17,11 @@ constexpr VceChoices kMomentVariances{.conventional = "UNadjusted", .hac = true}
 
 /// Takes `, independent` off the end of an option's argument.
 bool take_independent(std::string_view& text) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    Options options(text.substr(std::min(comma + 1, text.size())));
+    const auto [head, tail] = split_at_comma(text);
+    Options options(tail);
     const bool independent = options.flag("INDEPendent");
     options.finish();
-    text = trim(text.substr(0, comma));
+    text = head;
     return independent;
 }
 
@@ -121,6 +121,8 @@ private:
             if (weight_matrix_.replicates())
                 fail_at(*text, Rc::syntax, "wmatrix() takes robust, cluster, hac or unadjusted");
             screen_for(state, weight_matrix_, sample);
+            if (weight_matrix_.cluster && vce.replicates() && Options(vce.suboptions).where("CLuster").empty())
+                state.note(fmt::format("vce({}) resamples rows; give it cluster() to resample clusters", vce.name));
         }
         variance_follows_weights_ = vce.source.empty() && !prefix.owns_variance;
         if (variance_follows_weights_) vce = weight_matrix_;
@@ -160,6 +162,7 @@ private:
         }
         first_name_ = "Identity";
         method_.first = First::identity;
+        // The identity has no terms between equations in any case.
         if (abbreviates(text, "Identity")) return;
 
         const auto found = state.matrices.find(text);

@@ -30,11 +30,11 @@ std::vector<TermList> instrument_terms(const data::Table& table, std::span<const
         const bool named = colon != std::string_view::npos;
         const std::vector<bool> served = equations_listed(named ? trim(list.substr(0, colon)) : "", equations);
         if (named) list.remove_prefix(colon + 1);
-        const std::size_t comma = std::min(find_outside(list, ","), list.size());
-        Options options(list.substr(std::min(comma + 1, list.size())));
+        const auto [head, tail] = split_at_comma(list);
+        Options options(tail);
         const bool no_constant = options.flag("noCONStant");
         options.finish();
-        const TermList terms = parse_terms(list.substr(0, comma), table);
+        const TermList terms = parse_terms(head, table);
         if (terms.terms.empty() && no_constant) fail_at(list, Rc::varlist_required, "instruments() lists no variable");
         for (std::size_t m = 0; m < equations.size(); ++m) {
             if (!served[m]) continue;

@@ -184,10 +184,7 @@ const TableForm& choose_table_form(Options& options, const std::string& path, st
 }
 
 std::optional<Format> numeric_format(std::string_view text) {
-    if (text.empty()) return std::nullopt;
-    const Format format = parse_format(unquote(text));
-    if (format.type == 's' || format.type == 'd') fail_at(text, Rc::invalid_format, "a numeric format is needed here");
-    return format;
+    return text.empty() ? std::nullopt : std::optional(parse_numeric_format(unquote(text)));
 }
 
 void read_table_statistics(Options& options, TableRequest& request, bool one_fit) {

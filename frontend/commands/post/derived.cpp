@@ -80,11 +80,6 @@ void note_needless_iterate(State& state, Options& options) {
     if (options.integer("ITERate")) state.note("iterate() is not needed: no step size is sought for the derivatives");
 }
 
-double two_sided_critical(double level, std::optional<double> df) {
-    const double tail = (100 - level) / 200;
-    return df ? symbolic::t_tail_inverse(*df, tail) : -symbolic::normal_quantile(tail);
-}
-
 solver::Linearised linearise_coefficients(const CoefficientTable& table, symbolic::Graph& graph,
                                           std::span<const symbolic::Id> roots,
                                           std::span<const std::string_view> sources) {

@@ -8,6 +8,7 @@
 #include "frontend/commands/estimation/report.h"
 #include "frontend/model/model.h"
 #include "frontend/reports/coefficients.h"
+#include "frontend/reports/inference.h"
 #include "frontend/session/state.h"
 #include "frontend/syntax/command.h"
 #include "solver/delta.h"
@@ -39,9 +40,6 @@ std::optional<double> read_degrees_of_freedom(Options& options);
 
 /// Reads iterate(), which in Stata limits the search for the step of a numerical derivative.
 void note_needless_iterate(State& state, Options& options);
-
-/// The value that a t, or else a normal, statistic exceeds in size with a chance of 1 - level/100.
-double two_sided_critical(double level, std::optional<double> df);
 
 /// Functions of the coefficients of `table`, which are the graph's parameters. `sources` has the text of each, for the
 /// error if it has no value or no derivative.

@@ -18,7 +18,8 @@ Result report_variance(State& state, const Command& command) {
     const bool correlation = options.flag("Correlation");
     if (options.flag("COVariance") && correlation)
         fail(Rc::syntax, "only one of covariance and correlation is allowed");
-    const Format format = parse_format(unquote(options.text("Format").value_or(correlation ? "%8.4f" : "%10.0g")));
+    const Format format =
+        parse_numeric_format(unquote(options.text("Format").value_or(correlation ? "%8.4f" : "%10.0g")));
     options.finish();
 
     const Matrix variance = table.variance_matrix();
@@ -91,9 +92,11 @@ Result report_overidentification(State& state, const Command& command) {
     Result result;
     result.scalars.set("J", statistic);
     result.scalars.set("J_df", df);
-    result.scalars.set("J_p", symbolic::chi2_tail(df, statistic));
-    state.print(fmt::format("\nTest of the overidentifying restrictions\n\nHansen's J chi2({}) = {:.6g} (p = {:.4f})\n",
-                            df, statistic, result.scalars["J_p"]));
+    result.scalars.set("J_p", scalar_or_missing(fitted, "J_p"));
+    if (std::isnan(result.scalars["J_p"]))
+        state.note("the weight matrix is not the efficient one, so J has no chi2 distribution");
+    state.print(fmt::format("\nTest of the overidentifying restrictions\n\nHansen's J chi2({}) = {:.6g} (p = {})\n", df,
+                            statistic, trim(format_number(result.scalars["J_p"], "%6.4f"))));
     return state.r = result;
 }
 
@@ -112,6 +115,11 @@ std::string obstacle_to_ratio(const Estimates& first, const Estimates& second) {
         return fmt::format("the fits are by {} and by {}", first.result.cmd, second.result.cmd);
     if (macro_or_empty(first.result, "depvar") != macro_or_empty(second.result, "depvar"))
         return "the dependent variables differ";
+    const auto shift_of = [](const Estimates& each) {
+        const double* shift = each.result.scalars.find("lnlsq");
+        return shift != nullptr ? std::optional(*shift) : std::nullopt;
+    };
+    if (shift_of(first) != shift_of(second)) return "the fits differ in lnlsq()";
     if (macro_or_empty(first.result, "wexp") != macro_or_empty(second.result, "wexp")) return "the weights differ";
     if (scalar_or_missing(first.result, "N") != scalar_or_missing(second.result, "N"))
         return "the numbers of observations differ";

@@ -278,6 +278,7 @@ private:
         if (!mask.empty()) rows.mask = mask.data();
 
         ScenarioMaker maker(predictor_, rows);
+        const auto is_statistic = [](const auto& entry) { return entry.second.is_statistic(); };
         std::vector<symbolic::Id> roots;
         std::vector<std::size_t> places;
         for (std::size_t at = 0; at < holdings_.size(); ++at) {
@@ -285,7 +286,7 @@ private:
             const std::string name =
                 joined_name(holdings_.size() > 1 ? fmt::format("{}._at", at + 1) : "", "#", group_name);
             if (!held.empty() || holdings_.size() > 1) {
-                if (group == 0 || request_.at_means)
+                if (group == 0 || std::ranges::any_of(holdings_[at], is_statistic))
                     legend_.push_back(joined_name(name, ": ", describe_scenario(predictor_, holdings_[at], held)));
             }
             for (std::size_t q = 0; q < quantities_.size(); ++q) {
@@ -351,7 +352,7 @@ private:
             const auto mentions = [&](std::size_t moved) {
                 const std::string& name = predictor_.input(moved).variable;
                 return moved != input && !name.empty() &&
-                       (other.variable == name || other.expression.find(name) != std::string::npos);
+                       (other.variable == name || holds_name(other.expression, name));
             };
             if (other.expression.empty() || std::ranges::none_of(covariates_, mentions)) continue;
             state_.note(

@@ -81,6 +81,8 @@ Result run_profile(State& state, const Command& command) {
         coefficient.interval = prepared->profile(solution, j, target);
         if (coefficient.status == Coefficient::Status::estimated) {
             note_open_ends(state, coefficient.label(), *coefficient.interval, problem.options.restrictions, j);
+        } else {
+            state.note(fmt::format("{} has no standard error, so it is not profiled", coefficient.label()));
         }
         GridRow& row = grid.body.emplace_back(GridRow{{coefficient.label()}});
         for (const double value :

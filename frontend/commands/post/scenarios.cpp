@@ -144,8 +144,6 @@ private:
     std::vector<std::size_t> named_;
 };
 
-std::string brief_number(double value) { return std::string(trim(format_number(value))); }
-
 }  // namespace
 
 Sample rows_after_fit(State& state, const Command& command, bool any_rows) {

@@ -26,6 +26,9 @@ struct Holding {
     /// The values, or the percent.
     std::vector<double> numbers;
     symbolic::Expr formula;
+
+    /// Its value depends on which rows there are.
+    bool is_statistic() const { return kind >= Kind::mean && kind <= Kind::maximum; }
 };
 using Holdings = std::map<std::size_t, Holding>;
 

@@ -24,13 +24,13 @@ constexpr std::size_t kRowsOfRound = 10'000'000;
 constexpr std::size_t kRowsOfOverhead = 2000;
 
 void read_saving(std::string_view text, RunOptions& into) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    Options options(text.substr(std::min(comma + 1, text.size())));
+    const auto [head, tail] = split_at_comma(text);
+    Options options(tail);
     into.replace = options.flag("replace");
     // Statistics are always doubles.
     options.flag("DOUBle");
     options.finish();
-    const std::string_view name = unquote(text.substr(0, comma));
+    const std::string_view name = unquote(head);
     if (name.empty()) fail_at(text, Rc::syntax, "saving() needs a file name");
     into.file = file_path(name, ".dta");
     const std::size_t base = into.file.rfind('/') + 1;

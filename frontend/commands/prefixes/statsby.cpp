@@ -33,11 +33,11 @@ Result run_statsby(State& state, const Command& command) {
     const bool total = options.flag("Total");
     options.finish();
 
-    const std::size_t comma = std::min(by.find(','), by.size());
-    Options by_options(by.substr(std::min(comma + 1, by.size())));
+    const auto [head, tail] = split_at_comma(by);
+    Options by_options(tail);
     const bool with_missing = by_options.flag("MISSing");
     by_options.finish();
-    const std::vector<data::Column> columns = columns_named(state, by.substr(0, comma));
+    const std::vector<data::Column> columns = columns_named(state, head);
 
     Sample sample = statsby.selected();
     for (const data::Column& column : columns) {

@@ -26,12 +26,6 @@ constexpr std::array<MlMethod, 8> kMlMethods{{
     {"d2", MlMethod::Kind::total, 2},
 }};
 
-std::string_view take_leading_name(std::string_view& text) {
-    const std::string_view name = leading_name(text);
-    text = trim(text.substr(name.size()));
-    return name;
-}
-
 /// Takes `name:` off the front of an equation, if it is there.
 std::string_view take_equation_name(std::string_view& text) {
     std::string_view rest = text;
@@ -161,12 +155,12 @@ void MlEstimation::read_equation(ModelBuilder& builder, std::string_view equatio
     equation_names_.emplace_back(name);
     if (free) return builder.add_equation(std::string(name), std::nullopt, builder.parameter(name));
 
-    const std::size_t comma = std::min(find_outside(inside, ","), inside.size());
-    Options given(inside.substr(std::min(comma + 1, inside.size())));
+    const auto [head, tail] = split_at_comma(inside);
+    Options given(tail);
     const bool constant = !given.flag("noCONStant");
     const std::optional<std::string_view> offset = given.text("OFFset"), exposure = given.text("EXPosure");
     given.finish();
-    std::string_view regressors = inside.substr(0, comma);
+    std::string_view regressors = head;
     std::optional<Input> observed;
     if (const std::size_t equals = find_outside(regressors, "="); equals != std::string_view::npos) {
         const Inputs dependents = parse_inputs(regressors.substr(0, equals), state.data);

@@ -16,12 +16,6 @@ constexpr auto kNotRclass = static_cast<Rc>(151);
 constexpr auto kMissingInMatrix = static_cast<Rc>(504);
 constexpr auto kNotSymmetric = static_cast<Rc>(505);
 
-std::string_view take_action(std::string_view& text) {
-    const std::string_view action = leading_name(text);
-    text = trim(text.substr(action.size()));
-    return action;
-}
-
 void list_results(State& state, const Result& result, char prefix) {
     const auto heading = [&](std::string_view kind, bool any) { state.print(any ? fmt::format("\n{}:\n", kind) : ""); };
     const auto line = [&](std::string_view name, char sign, const std::string& value) {
@@ -42,12 +36,12 @@ void list_results(State& state, const Result& result, char prefix) {
 
 /// `name [=] matrix [, copy]`. As in Stata, the matrix is moved unless `copy` is given.
 void store_matrix_result(State& state, std::string_view text, Result& result) {
-    const std::size_t comma = std::min(find_outside(text, ","), text.size());
-    Options options(text.substr(std::min(comma + 1, text.size())));
+    const auto [head, tail] = split_at_comma(text);
+    Options options(tail);
     const bool copy = options.flag("copy");
     options.finish();
-    text = trim(text.substr(0, comma));
-    const std::string_view name = require_name(take_action(text));
+    text = head;
+    const std::string_view name = require_name(take_leading_name(text));
     if (text.starts_with('=')) text = trim(text.substr(1));
     result.matrices.set(name, evaluate_matrix(state, parse_matrix_expression(text)));
     if (!copy) state.matrices.erase(std::string(text));
@@ -171,7 +165,7 @@ Result shown_results(State& state, const Result& result, char prefix) {
 
 Result run_return(State& state, const Command& command) {
     std::string_view rest = command.arguments;
-    const std::string_view action = take_action(rest);
+    const std::string_view action = take_leading_name(rest);
     if (abbreviates(action, "LIst") && rest.empty()) return shown_results(state, state.r, 'r');
     if (action == "clear" && rest.empty()) {
         (state.frames.back().rclass ? state.frames.back().returned : state.r) = {};
@@ -192,7 +186,7 @@ Result run_return(State& state, const Command& command) {
 
 Result run_ereturn(State& state, const Command& command) {
     std::string_view rest = command.arguments;
-    const std::string_view action = take_action(rest);
+    const std::string_view action = take_leading_name(rest);
     if (abbreviates(action, "LIst") && rest.empty())
         return shown_results(state, state.estimates ? state.estimates->result : Result{}, 'e');
     if (abbreviates(action, "DIsplay")) return display_estimates(state, rest);

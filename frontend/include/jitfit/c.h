@@ -29,6 +29,8 @@ JITFIT_API const char* jitfit_error(void);
 
 /* With 0 threads, it uses one for each core. */
 JITFIT_API int jitfit_session_create(int threads, jitfit_session** session);
+/* A new session with the same data, estimates, programs and plugins. It shares the values, and has no callbacks. */
+JITFIT_API int jitfit_session_copy(jitfit_session* session, jitfit_session** copy);
 /* Like the other destroy functions, it accepts NULL. */
 JITFIT_API void jitfit_session_destroy(jitfit_session* session);
 

@@ -29,7 +29,7 @@ struct FitOptions {
     /// Any other options, as they would follow the comma: "lower(b1 0) iterate(50)".
     std::string options;
     Extensions extensions;
-    /// Threads, and callbacks for the log, progress and cancellation.
+    /// Threads, and callbacks for the log, progress and cancellation. Shards are refused.
     SessionOptions session;
 };
 

@@ -66,8 +66,9 @@ struct SessionOptions {
     Shards shards;
 };
 
-/// Data, estimates, macros and programs that commands share. Sessions are independent of each other; each is for one
-/// thread at a time. Bad input throws `Error`, and the session stays usable.
+/// Data, estimates, macros and programs that commands share. Sessions are independent of each other, but for the
+/// current folder, which `cd` changes. Each is for one thread at a time. Bad input throws `Error`, and the session
+/// stays usable.
 class JITFIT_API Session {
 public:
     explicit Session(SessionOptions options = {});

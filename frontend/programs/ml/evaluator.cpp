@@ -15,14 +15,6 @@
 namespace jitfit::frontend {
 namespace {
 
-std::vector<std::size_t> rows_of_sample(const Sample& sample) {
-    std::vector<std::size_t> rows;
-    for (std::size_t row = 0; row < sample.mask.size(); ++row) {
-        if (sample.has(row)) rows.push_back(row);
-    }
-    return rows;
-}
-
 std::size_t equation_named(const Model& model, std::string_view word) {
     const auto named = std::ranges::find(model.equations, word, &Equation::name);
     if (named != model.equations.end()) return named - model.equations.begin();
@@ -145,7 +137,7 @@ std::vector<double> MlEvaluator::returned_matrix(const std::string& name, std::s
 MlTotal MlEvaluator::call_for_total(std::span<const double> b, int order, const Sample& sample) const {
     const CallScope scope(state_);
     const bool cuts = hides_other_rows && !sample.mask.empty();
-    if (cuts) state_.data = state_.data.select(rows_of_sample(sample));
+    if (cuts) state_.data = state_.data.select(rows_of(sample, state_.data.rows));
     const Running running(*this, add_marker(state_, cuts ? Sample{.count = sample.count} : sample),
                           add_temporary(state_, weights()));
     std::vector<std::string> names{std::to_string(order)};

@@ -13,10 +13,6 @@ using symbolic::Expr;
 using symbolic::Id;
 using symbolic::Op;
 
-bool is_call_of(const symbolic::Node& node, std::string_view name) {
-    return node.function != nullptr && node.function->name == name;
-}
-
 bool is_missing_constant(Expr value) { return value.constant() && std::isnan(*value.constant()); }
 
 /// Whether a missing value in this operand can give a number.

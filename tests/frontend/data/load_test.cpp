@@ -193,3 +193,16 @@ TEST_CASE("a saved .dta file reads back with its types, codes and labels", "[fil
     CHECK(back.columns[0].value_labels->at(1).text == "lost");
     CHECK(back.columns[2].storage == Storage::float32);
 }
+
+TEST_CASE("several files agree on what a label and NA mean", "[files]") {
+    const TemporaryFolder folder;
+    Lab lab;
+    for (const std::string other : {"lo", "mid"}) {
+        lab.run("use \"" + folder.write("text", "s\nhi\n" + other + "\n") + "\", clear\nencode s, generate(g)");
+        lab.run("save \"" + folder.path() + "/" + other + ".dta\"");
+    }
+    const std::vector<std::string> labelled{folder.path() + "/*.dta"};
+    CHECK_THAT(refusal_of([&] { data::read_tables(labelled, {}, solver::Workers(1)); }), Contains("g = 2 means"));
+    const std::vector<std::string> countries{folder.write("na", "x,s\n1,NA\n"), folder.write("us", "x,s\n2,US\n")};
+    CHECK(cells_of(data::read_tables(countries, {}, solver::Workers(1)).table, "s") == "'NA' 'US'");
+}

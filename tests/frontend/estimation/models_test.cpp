@@ -189,4 +189,34 @@ TEST_CASE("a wave that explains most of the data is not searched again", "[nl]")
     CHECK((*lab.run("nl (y = {c=.01} + {a=1}*sin({w=6}*t + {p=.9}))").table)["w"].b == Approx(2.1).margin(0.01));
 }
 
+TEST_CASE("a small equation is searched beside one a million times larger", "[nlsur]") {
+    Lab lab;
+    lab.run(R"(
+        set obs 80
+        generate x = 70*runiform()
+        generate y1 = 1e6*(100/(1 + exp(-.2*(x - 40))) + rnormal())
+        generate y2 = 3*exp(-((x - 55)/4)^2) + .2*rnormal())");
+    const std::string peak = "(y2 = {b}*exp(-((x - {c})/{w})^2))";
+    const double alone = lab.run("nl " + peak).scalars["rss"];
+    CHECK(lab.run("nlsur (y1 = {a}/(1 + exp(-{k}*(x - {m})))) " + peak + ", nls").scalars["rss_2"] == Approx(alone));
+}
+
+TEST_CASE("a jump is placed among the outermost of many rows", "[nl]") {
+    Lab lab;
+    const double place = GENERATE(0.05, 99.9, 99.99);
+    lab.run("set obs 100000\nset seed 1\ngenerate x = 100*_n/_N");
+    lab.run("generate y = 1 + 2*(x > " + std::to_string(place) + ") + .3*rnormal()");
+    CHECK((*lab.run("nl (y = {a} + {b}*(x > {c}))").table)["c"].b == Approx(place).margin(0.002));
+}
+
+TEST_CASE("a test on data inside a model takes ln(0) for missing, as generate does", "[nl]") {
+    Lab lab;
+    lab.run("set obs 20\ngenerate x = _n - 1\ngenerate y = sqrt(x) + sin(_n)/10");
+    for (const std::string term : {"(ln(x) > 1)", "cond(missing(ln(x)), 0, ln(x))", "max(1/x, .2)"}) {
+        CAPTURE(term);
+        const Result made = lab.run("capture drop v\ngenerate v = " + term + "\nregress y v");
+        check_same_fit(lab.run("nl (y = {b}*" + term + " + {a})"), made);
+    }
+}
+
 }  // namespace jitfit::testing::oracle

@@ -279,4 +279,22 @@ TEST_CASE("a block may stand on one line, and a parameter's braces open none", "
     CHECK(lab.value("e(k) + s") == 14);
 }
 
+TEST_CASE("what would mislead after a fit is refused or left out", "[nl]") {
+    Lab lab(Decay().columns());
+    lab.run(kDecay + " \nestimates store plain\nnl (y = {a=1} + {b=4}*exp(-x)), lnlsq(0)");
+    CHECK_THAT(lab.failure("lrtest plain").what(), Catch::Contains("lnlsq"));
+    lab.run("gmm (y - {a} - {b}*x), instruments(x z w) onestep winitial(identity)");
+    CHECK(std::isnan(lab.run("estat overid").scalars["J_p"]));
+    CHECK(lab.failure("estat vce, format(%td)").rc == 120);
+    CHECK(lab.failure("set cformat %td").rc == 120);
+    CHECK(lab.failure("tsset t, daily monthly").rc == 198);
+    CHECK(lab.failure("bootstrap, reps(5): regress y x, notable").rc == 198);
+}
+
+TEST_CASE("a survey design follows its variables when they are renamed", "[nl]") {
+    Lab lab(Decay().columns());
+    const Result before = lab.run("svyset id [pweight=w]\nsvy: regress y x");
+    check_same_fit(lab.run("rename w old\nrename id unit\ngenerate w = 1\nsvy: regress y x"), before);
+}
+
 }  // namespace jitfit::testing::oracle

@@ -208,4 +208,16 @@ TEST_CASE("what would give one shard's number is refused by name", "[shards]") {
     }
 }
 
+TEST_CASE("shards do not read one column in two ways", "[shards]") {
+    const TemporaryFolder folder;
+    const auto halves = [&](const std::string& first, const std::string& second, int rows) {
+        std::string text = "x,y\n";
+        for (int row = 0; row < rows; ++row) text += "1," + (row < 3 * rows / 4 ? first : second) + "\n";
+        return folder.write("halves.csv", text);
+    };
+    CHECK(run_on_shards(3, halves("NA", "US", 300), {"count if missing(y)"})[0].back().scalars["N"] == 0);
+    const Result refused = run_on_shards(3, halves("\"1,250\"", "\"2,5\"", 40'000), {})[0].back();
+    CHECK_THAT(refused.error, Catch::Contains("different ways"));
+}
+
 }  // namespace jitfit::testing

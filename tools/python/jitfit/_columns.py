@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import numbers
+import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ def is_numeric(values: Any) -> bool:
 def to_column(header: str, values: Any) -> Column:
     """Contiguous doubles are not copied."""
     dtype: Any = getattr(values, "dtype", None)
+    is_whole = getattr(dtype, "kind", "O") in "iu"
     if getattr(dtype, "tz", None) is not None:
         values = values.to_numpy(dtype="datetime64[us]")
     elif is_numeric(values) and not isinstance(dtype, np.dtype) and dtype.kind not in "mM":
@@ -48,6 +50,8 @@ def to_column(header: str, values: Any) -> Column:
     if array.ndim != 1 or array.dtype.kind in "cV":
         raise TypeError(f"the column {header!r} must be a one-dimensional array of real numbers, dates or strings")
     column = Column(header, _numbers(array)) if is_numeric(array) else _from_objects(header, array.tolist())
+    if is_whole and np.any(np.abs(column.values) >= 2**53):
+        warnings.warn(f"{header!r} has whole numbers beyond 2^53, which are rounded", RuntimeWarning, stacklevel=2)
     if isinstance(values, np.ma.MaskedArray):
         return column._replace(values=np.where(np.ma.getmaskarray(values), np.nan, column.values))
     return column
@@ -57,6 +61,8 @@ def _numbers(array: npt.NDArray[Any]) -> Array:
     """As Stata counts them, dates are days, and times are milliseconds, from the start of 1960."""
     if array.dtype.kind == "M":
         unit: Any = "D" if np.datetime_data(array.dtype)[0] in "YMWD" else "ms"
+        if np.datetime_data(array.dtype)[0] == "ns":
+            array = array.astype("datetime64[us]")  # or late dates would overflow
         array = (array - _EPOCH) / np.timedelta64(1, unit)
     elif array.dtype.kind == "m":
         array = array / np.timedelta64(1, "ms")

@@ -1,8 +1,11 @@
 """nl and nlsur as functions."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from jitfit._columns import Array, is_numeric, named_arrays, to_column
 from jitfit._result import Result
@@ -15,7 +18,9 @@ class Fit(Result):
     """The result of `nl` or `nlsur`. It keeps its data, for post-estimation."""
 
     def __init__(self, command: str, data: Any, session: Session) -> None:
+        # Commands run on a copy of it, so that `nlcom` and `predict` always mean this fit.
         self._session = session
+        self._for_commands: Session | None = None
         # Strings take longer to hand over than most fits do, so those that the command cannot mean are kept back.
         self._withheld: list[tuple[str, Any]] = []
         arrays = named_arrays(data)
@@ -26,17 +31,21 @@ class Fit(Result):
             wanted = [is_numeric(values) or _may_be_named(name, words) or ":" in command for name, values in arrays]
             self._withheld = [named for named, now in zip(arrays, wanted, strict=True) if not now]
             session._lend([to_column(*named) for named, now in zip(arrays, wanted, strict=True) if now])
-        super().__init__(*session._run(f"set iterlog off\n{command}"))
+        loading, _ = session._run("set iterlog off")
+        fields, text = session._run(command)
+        super().__init__(fields | {"notes": loading.get("notes", []) + fields.get("notes", [])}, text)
         warn_unless_converged(self, stacklevel=4)
 
     @property
     def session(self) -> Session:
         """Holds the data and the estimates."""
         with self._session._lock:
-            if self._withheld:
-                self._session._lend([to_column(*named) for named in self._withheld])
-                self._withheld = []
-        return self._session
+            if self._for_commands is None:
+                copy = self._session._copy()
+                if self._withheld:
+                    copy._lend([to_column(*named) for named in self._withheld])
+                self._for_commands, self._withheld = copy, []
+            return self._for_commands
 
     def run(self, commands: str) -> Result:
         """Any commands that may follow the fit: test, margins, profile, plot."""
@@ -75,19 +84,23 @@ def _may_be_named(header: str, words: Iterable[str]) -> bool:
 
 
 def _on_one_line(text: str) -> str:
+    if re.search(r"(^|\s)//", re.sub(r'"[^"]*"', "", text)):
+        raise ValueError(f"a comment would hide the rest of the command: {text!r}")
     return " ".join(text.strip().splitlines())
 
 
 def _argument_text(value: object) -> str:
-    if isinstance(value, Mapping):
-        return " ".join(f"{name} {entry}" for name, entry in value.items())
+    if hasattr(value, "items"):
+        # An infinite bound is none.
+        return " ".join(f"{name} {entry}" for name, entry in value.items() if entry not in (math.inf, -math.inf))
     if isinstance(value, Iterable) and not isinstance(value, str):
         return " ".join(map(str, value))
     return str(value)
 
 
 def _options_text(options: Mapping[str, object]) -> str:
-    given = ((name.rstrip("_"), value) for name, value in options.items() if value is not None and value is not False)
+    plain = ((name, bool(value) if isinstance(value, np.bool_) else value) for name, value in options.items())
+    given = ((name.rstrip("_"), value) for name, value in plain if value is not None and value is not False)
     return " ".join(name if value is True else f"{name}({_argument_text(value)})" for name, value in given)
 
 

@@ -33,6 +33,7 @@ for _name, _returns, _takes in (
     ("version", c_char_p, ()),
     ("error", c_char_p, ()),
     ("session_create", c_int, (c_int, POINTER(c_void_p))),
+    ("session_copy", c_int, (c_void_p, POINTER(c_void_p))),
     ("session_destroy", None, (c_void_p,)),
     ("cancel", None, (c_void_p,)),
     ("load_plugin", c_int, (c_void_p, c_char_p)),

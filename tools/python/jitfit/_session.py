@@ -32,10 +32,7 @@ class Session:
     """
 
     def __init__(self, data: Any = None, *, threads: int = 0, plugins: Iterable[Path] = ()) -> None:
-        self._handle = c_void_p()
-        self._lock = threading.RLock()
-        check(library.jitfit_session_create(threads, byref(self._handle)))
-        weakref.finalize(self, library.jitfit_session_destroy, self._handle).atexit = False
+        self._open(library.jitfit_session_create, threads)
         for plugin in [plugins] if isinstance(plugins, (str, os.PathLike)) else plugins:
             check(library.jitfit_load_plugin(self._handle, encoded(os.fspath(plugin))))
         if data is not None:
@@ -79,6 +76,18 @@ class Session:
 
     def __reduce__(self) -> str:
         raise TypeError("a Session cannot be copied or pickled")
+
+    def _open(self, create: Any, argument: object) -> None:
+        self._handle = c_void_p()
+        self._lock = threading.RLock()
+        check(create(argument, byref(self._handle)))
+        weakref.finalize(self, library.jitfit_session_destroy, self._handle).atexit = False
+
+    def _copy(self) -> "Session":
+        copy = Session.__new__(Session)
+        with self._lock:
+            copy._open(library.jitfit_session_copy, self._handle)
+        return copy
 
     def _run(self, commands: str) -> tuple[dict[str, Any], str]:
         text, result = encoded(commands), c_void_p()

@@ -1,4 +1,4 @@
-#include "frontend/session/calendar.h"
+#include "frontend/syntax/calendar.h"
 
 #include <algorithm>
 #include <chrono>
